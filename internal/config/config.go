@@ -16,6 +16,11 @@ type Config struct {
 	RESTCONF *RESTCONF
 	// Metrics, if valid, is where Prometheus metrics are served.
 	Metrics netip.AddrPort
+
+	// What the YANG model holds beyond the above. A router needs none of it.
+	Instance     Instance
+	Interfaces   []Interface
+	Declarations []Declaration
 }
 
 // RESTCONF is a TLS listener that demands client certificates. The strings are file paths.
@@ -52,6 +57,11 @@ type Link struct {
 	// At most one of Topology and IGP is set.
 	Topology *Topology
 	IGP      *IGP
+
+	// EthSets lists the sets of IDs.BySet whose id has the YANG type eth. Every id is accepted under both types.
+	EthSets []encap.SI
+	// BTAFT holds the add masks that protections share by index.
+	BTAFT []AddMask
 }
 
 // NewLink returns a link with the default settings.
@@ -216,6 +226,8 @@ type Adjacency struct {
 	// ECMP.
 	Seed     uint32
 	NextHops []Adjacency
+
+	Out Out
 }
 
 // BFD asks for a single-hop session (RFC 5881).
@@ -263,6 +275,8 @@ type Protection struct {
 	Reset, Add []encap.BP
 	Tunnel     []encap.BP
 	TunnelID   encap.BIFTID // first BIFT-id of the tunnel's far end; zero means the link's own
+	// Mask, if set, is the index of the link's AddMask that Add is a copy of.
+	Mask *uint16
 }
 
 // Topology is a loaded topology file, from which the router derives the ports,
@@ -270,6 +284,16 @@ type Protection struct {
 type Topology struct {
 	Router   string // which router of the topology this is
 	Document string // the topology as YAML, with every bit allocated
+	// Outline, if set, lets Validate hold the link to the document without parsing it.
+	Outline *Outline
+}
+
+// Outline is what a topology says that the rest of a config must agree with. It is never changed.
+type Outline struct {
+	SubDomain              encap.SubDomain
+	BSL                    encap.BSL
+	Routers                map[string]bool
+	CorePorts, AccessPorts []string // of this router
 }
 
 // Protocol is an IGP.
