@@ -3,6 +3,7 @@ package topology
 
 import (
 	"net/netip"
+	"time"
 
 	"bierte/encap"
 	"bierte/internal/config"
@@ -17,6 +18,14 @@ type Topology struct {
 	Signaling  config.Protocol // empty means static
 	Protection bool
 	BFD        *config.BFD // for every link; nil means none
+
+	// Settings of every router's link. A zero value leaves the link's own.
+	Mode       config.Mode
+	Datapath   config.Datapath
+	HoldDown   *time.Duration
+	Refresh    time.Duration
+	Hello      time.Duration // of the IGP
+	Membership config.Membership
 
 	Routers []Router
 	Links   []Link
@@ -55,7 +64,7 @@ type Link struct {
 // End is one router's side of a link.
 type End struct {
 	Router    string
-	BP        encap.BP // the bit that leaves this router for the other end
+	BP        encap.BP // the bit that leaves this router for the other end; zero if the link is one-way
 	Interface string
 	Address   netip.Prefix // may be invalid
 	Encap     config.Encap // what this router sends
