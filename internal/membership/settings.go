@@ -1,0 +1,56 @@
+package membership
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"time"
+
+	"bierte/internal/config"
+)
+
+// The limits of a port.
+const (
+	DefaultMaxGroups  = 16384
+	DefaultMaxSources = 32768
+	// MaxGroupSources bounds one group, and with it the work that one record can cause.
+	MaxGroupSources = 4096
+)
+
+// withDefaults fills in the values of RFC 3376 section 8.
+func withDefaults(c config.Membership) config.Membership {
+	c.IGMPVersion = cmp.Or(c.IGMPVersion, 3)
+	c.MLDVersion = cmp.Or(c.MLDVersion, 2)
+	c.Robustness = cmp.Or(c.Robustness, 2)
+	c.QueryInterval = cmp.Or(c.QueryInterval, 125*time.Second)
+	c.QueryResponse = cmp.Or(c.QueryResponse, min(10*time.Second, c.QueryInterval/2))
+	c.LastMemberInterval = cmp.Or(c.LastMemberInterval, time.Second)
+	c.MaxGroups = cmp.Or(c.MaxGroups, DefaultMaxGroups)
+	c.MaxSources = cmp.Or(c.MaxSources, DefaultMaxSources)
+	return c
+}
+
+// timing is the part of the settings that a LAN's querier dictates.
+type timing struct {
+	robustness int
+	interval   time.Duration
+	response   time.Duration
+}
+
+func configuredTiming(c config.Membership) timing {
+	return timing{int(c.Robustness), c.QueryInterval, c.QueryResponse}
+}
+
+// adopt takes over what a query announces (RFC 3376 sections 4.1.6 and 4.1.7).
+func (t timing) adopt(q *query) timing {
+	return timing{cmp.Or(q.robustness, t.robustness), cmp.Or(q.interval, t.interval), max(q.response, t.response)}
+}
+
+// membership is the Group Membership Interval, and also how long older hosts and queriers are remembered.
+func (t timing) membership() time.Duration {
+	return time.Duration(t.robustness)*t.interval + t.response
+}
+
+func (t timing) otherQuerier() time.Duration { return t.membership() - t.response/2 }
+
+// randomDelay returns a time below limit.
+func randomDelay(limit time.Duration) time.Duration { return rand.N(max(limit, 1)) }
