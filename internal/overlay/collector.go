@@ -1,0 +1,167 @@
+package overlay
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"bierte/encap"
+	"bierte/internal/membership"
+	"bierte/internal/status"
+	"bierte/internal/timers"
+)
+
+const (
+	solicitGap = 500 * time.Millisecond // before a solicit is repeated, once
+	// maxSolicits is how many routers are asked one by one before all are asked at once.
+	maxSolicits = 8
+)
+
+// Update is what one call to a [Collector] asks of its caller.
+type Update struct {
+	Messages  []Message
+	Changed   []netip.Addr // groups whose receivers or filters have changed
+	Takeovers bool         // the set of takeovers has changed
+}
+
+// Collector is an ingress router's view of what all other routers want.
+type Collector struct {
+	self        encap.BFRID
+	senders     map[encap.BFRID]*sender
+	groups      map[netip.Addr][]*entry // the entries that want something, by receiver
+	takeovers   map[Receiver]struct{}
+	used        usage
+	senderLimit usage
+	totalLimit  usage
+	timers      timers.Heap[expirer]
+	update      Update // gathered during one call
+
+	solicitAt time.Time
+	solicits  map[encap.BFRID]int // how many each router is still to get; zero is all routers
+}
+
+// expirer is state with a timer.
+type expirer interface {
+	expire(c *Collector, now time.Time)
+}
+
+// NewCollector returns a collector whose first Tick solicits every router.
+func NewCollector(self encap.BFRID, now time.Time) *Collector {
+	c := &Collector{
+		self: self, senders: map[encap.BFRID]*sender{}, groups: map[netip.Addr][]*entry{},
+		takeovers: map[Receiver]struct{}{}, solicits: map[encap.BFRID]int{},
+		senderLimit: usage{MaxSenderEntries, MaxSenderSources}, totalLimit: usage{MaxEntries, MaxSources},
+	}
+	c.Solicit(now, 0)
+	return c
+}
+
+// Solicit makes the next Tick ask one router, or with zero all, for a full report.
+func (c *Collector) Solicit(now time.Time, router encap.BFRID) {
+	if router == 0 || len(c.solicits) >= maxSolicits {
+		clear(c.solicits)
+		router = 0
+	}
+	c.solicits[router], c.solicitAt = 2, now
+}
+
+// Deadline returns when Tick is next needed, or the zero time. Any other method may move it.
+func (c *Collector) Deadline() time.Time { return timers.Earliest(c.timers.Next(), c.solicitAt) }
+
+// Tick expires state and sends the solicits that are due.
+func (c *Collector) Tick(now time.Time) Update {
+	for due, ok := c.timers.PopDue(now); ok; due, ok = c.timers.PopDue(now) {
+		due.expire(c, now)
+	}
+	if timers.Due(c.solicitAt, now) {
+		c.solicitAt = time.Time{}
+		for _, router := range slices.Sorted(maps.Keys(c.solicits)) {
+			c.update.Messages = append(c.update.Messages, Message{router, Packet{Type: Solicit, Sender: c.self}.header()})
+			if c.solicits[router]--; c.solicits[router] == 0 {
+				delete(c.solicits, router)
+			} else {
+				c.solicitAt = now.Add(solicitGap)
+			}
+		}
+	}
+	return c.takeUpdate()
+}
+
+// Receive handles a message and keeps no reference to it. After [ErrMalformed] nothing
+// has changed. After [ErrLimit] the rest has been applied, and the update counts.
+func (c *Collector) Receive(now time.Time, data []byte) (Update, error) {
+	p, err := Parse(data)
+	if err != nil || p.Type != Report && p.Type != Goodbye {
+		return Update{}, err
+	}
+	s := c.admit(now, p)
+	if s == nil {
+		return Update{}, nil
+	}
+	if p.Type == Goodbye {
+		c.dismiss(now, s)
+	}
+	for _, r := range p.Records {
+		if !c.hear(now, s, r, now.Add(p.Hold)) {
+			err = ErrLimit
+		}
+	}
+	return c.takeUpdate(), err
+}
+
+func (c *Collector) takeUpdate() Update {
+	update := c.update
+	c.update = Update{}
+	slices.SortFunc(update.Changed, netip.Addr.Compare)
+	update.Changed = slices.Compact(update.Changed)
+	return update
+}
+
+// Receivers yields, in order, the receivers that want a group. A takeover is among them only while in force.
+func (c *Collector) Receivers(group netip.Addr) iter.Seq2[Receiver, membership.Filter] {
+	return func(yield func(Receiver, membership.Filter) bool) {
+		for _, e := range c.groups[group] {
+			if e.owner.visible && !yield(e.owner.id, e.filter) {
+				return
+			}
+		}
+	}
+}
+
+// Groups yields, in no order, the groups that have receivers.
+func (c *Collector) Groups() iter.Seq[netip.Addr] {
+	return func(yield func(netip.Addr) bool) {
+		for group, entries := range c.groups {
+			if slices.ContainsFunc(entries, func(e *entry) bool { return e.owner.visible }) && !yield(group) {
+				return
+			}
+		}
+	}
+}
+
+// Takeovers returns the takeovers that are in force, in order.
+func (c *Collector) Takeovers() []Receiver {
+	return slices.SortedFunc(maps.Keys(c.takeovers), Receiver.Compare)
+}
+
+// Members lists the memberships by group and receiver, with Dev left for the caller to fill in.
+func (c *Collector) Members(now time.Time, name func(Receiver) string) (members []status.Member) {
+	for _, group := range slices.SortedFunc(c.Groups(), netip.Addr.Compare) {
+		for _, e := range c.groups[group] {
+			if !e.owner.visible {
+				continue
+			}
+			m := status.Member{
+				Router: name(e.owner.id), Group: group, Origin: "overlay",
+				Mode: e.filter.Mode(), Expires: timers.SecondsLeft(e.timer.At(), now),
+			}
+			for _, source := range e.filter.Sources {
+				m.Sources = append(m.Sources, status.Source{Source: source, Excluded: e.filter.Exclude})
+			}
+			members = append(members, m)
+		}
+	}
+	return members
+}
