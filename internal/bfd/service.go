@@ -1,0 +1,188 @@
+package bfd
+
+import (
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+)
+
+// Peer asks for a session with a neighbour.
+type Peer struct {
+	Interface  string // for the log
+	Index      int    // of the interface; zero leaves the choice to the routing table
+	Addr       netip.Addr
+	Interval   time.Duration
+	Multiplier uint8
+}
+
+// key identifies a session (RFC 5881 section 3).
+type key struct {
+	index int
+	addr  netip.Addr
+}
+
+func keyOf(index int, addr netip.Addr) key { return key{index, addr.Unmap().WithZone("")} }
+
+func (p Peer) detectionTime() time.Duration { return p.Interval * time.Duration(p.Multiplier) }
+
+// running is a session with its socket.
+type running struct {
+	*Session
+	peer     Peer
+	socket   transmitter
+	reported Status
+}
+
+// Service runs single-hop sessions on one goroutine. It is safe for concurrent use.
+// Its sockets belong to the network namespace of the thread that calls Set.
+type Service struct {
+	log     *slog.Logger
+	changed func()
+
+	changing sync.Mutex // held throughout Set and Close, and taken before mu
+	mu       sync.Mutex
+	port     *os.File // nil while there are no sessions
+	sessions map[key]*running
+	byMine   map[Discriminator]*running
+	due      time.Time // when the loop is meant to wake
+}
+
+// NewService returns a service with no sessions. It calls changed, on a goroutine
+// of its own, after the status of any session has changed.
+func NewService(log *slog.Logger, changed func()) *Service {
+	return &Service{log: log, changed: changed, sessions: map[key]*running{}, byMine: map[Discriminator]*running{}}
+}
+
+// Set makes the sessions those with the given peers, or on an error changes nothing.
+// Sessions that stay are not disturbed, and those that go are shut down. Of two
+// requests for one neighbour the faster counts.
+func (s *Service) Set(peers []Peer) error {
+	wanted := map[key]Peer{}
+	for _, p := range peers {
+		if !p.Addr.IsValid() || p.Interval <= 0 || p.Multiplier == 0 {
+			return fmt.Errorf("BFD on %q needs a peer address, an interval and a multiplier", p.Interface)
+		}
+		k := keyOf(p.Index, p.Addr)
+		if rival, ok := wanted[k]; !ok || p.detectionTime() < rival.detectionTime() {
+			wanted[k] = p
+		}
+	}
+	return s.replace(wanted, true)
+}
+
+// Close ends all sessions. With adminDown the neighbours are told that this is no
+// failure; without it they see one when their detection time has passed.
+func (s *Service) Close(adminDown bool) {
+	_ = s.replace(nil, adminDown) // only opening can fail
+}
+
+// State returns the status of a session. One that does not exist is down, and has not failed.
+func (s *Service) State(index int, addr netip.Addr) Status {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r := s.sessions[keyOf(index, addr)]; r != nil {
+		return r.Status()
+	}
+	return Status{State: Down}
+}
+
+// Reset makes the sessions on an interface that are not up try again now, as when its carrier has returned.
+func (s *Service) Reset(index int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	for k, r := range s.sessions {
+		if k.index == index {
+			r.Retry(now)
+		}
+	}
+	s.wake()
+}
+
+func (s *Service) replace(wanted map[key]Peer, adminDown bool) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	port, sockets, err := s.open(wanted)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	old, now := s.port, time.Now()
+	for k, r := range s.sessions {
+		if _, stays := wanted[k]; !stays {
+			r.end(now, adminDown)
+			delete(s.sessions, k)
+			delete(s.byMine, r.mine)
+		}
+	}
+	for k, p := range wanted {
+		if socket, isNew := sockets[k]; isNew {
+			s.add(now, k, p, socket)
+		} else {
+			s.sessions[k].peer = p
+			s.sessions[k].Configure(now, p.Interval, p.Multiplier)
+		}
+	}
+	if s.port = port; old == nil && port != nil {
+		go s.run(port)
+	}
+	s.wake()
+	s.mu.Unlock()
+	if old != nil && port == nil {
+		old.Close() // waits for the loop, which may be waiting for mu
+	}
+	return nil
+}
+
+// open returns the control port if any session is wanted, and a socket for each new one.
+func (s *Service) open(wanted map[key]Peer) (port *os.File, sockets map[key]transmitter, err error) {
+	if len(wanted) == 0 {
+		return nil, nil, nil
+	}
+	sockets = map[key]transmitter{}
+	for k, p := range wanted {
+		if s.sessions[k] != nil {
+			continue
+		}
+		socket, dialErr := dial(k)
+		if dialErr != nil {
+			err = fmt.Errorf("open a socket for BFD with %s on %q: %w", p.Addr, p.Interface, dialErr)
+			break
+		}
+		sockets[k] = socket
+	}
+	if port = s.port; port == nil && err == nil {
+		port, err = listen()
+	}
+	if err != nil {
+		for _, socket := range sockets {
+			socket.close()
+		}
+	}
+	return port, sockets, err
+}
+
+func (s *Service) add(now time.Time, k key, p Peer, socket transmitter) {
+	var mine Discriminator
+	for mine == 0 || s.byMine[mine] != nil {
+		mine = Discriminator(rand.Uint32())
+	}
+	r := &running{Session: NewSession(mine, p.Interval, p.Multiplier, now), peer: p, socket: socket}
+	r.reported = r.Status()
+	s.sessions[k], s.byMine[mine] = r, r
+}
+
+func (r *running) end(now time.Time, adminDown bool) {
+	if adminDown {
+		r.Shutdown(now)
+		last, _ := r.Tick(now)
+		for range 3 { // nobody will be here to repeat it later
+			_ = r.socket.send(last)
+		}
+	}
+	r.socket.close()
+}
