@@ -1,0 +1,137 @@
+// Package control is the private API between the bierte command and the daemon:
+// HTTP on a unix socket that only the daemon's own user can use.
+package control
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"bierte/internal/status"
+)
+
+// Limits on what a client may send.
+const (
+	MaxRequest = 64 << 20 // bytes of one batch or config
+	maxHeader  = 16 << 10
+)
+
+const (
+	pathInfo     = "/v1/info"
+	pathStatus   = "/v1/status"
+	pathEdit     = "/v1/edit"
+	pathConfig   = "/v1/config"
+	pathEvents   = "/v1/events"
+	pathProbe    = "/v1/probe"
+	pathStop     = "/v1/stop"
+	pathRestart  = "/v1/restart"
+	pathReload   = "/v1/reload"
+	pathHandOver = "/v1/hand-over"
+)
+
+var (
+	// ErrNoDaemon means that nothing listens on the namespace's control socket.
+	ErrNoDaemon = errors.New(`no router runs in this network namespace: start one with "bierte link add" or "bierte config load", or choose a namespace with -n`)
+	// ErrStopping means that the daemon is on its way out, and did not act on the request.
+	ErrStopping = errors.New("the daemon is stopping")
+
+	errHungUp = errors.New("the daemon went away before it answered")
+)
+
+// Info describes a daemon.
+type Info struct {
+	PID     int    `json:"pid"`
+	Version string `json:"version"`
+	// Started changes with each restart, which the PID does not.
+	Started    int64  `json:"started"`
+	Detached   bool   `json:"detached"`
+	ConfigFile string `json:"config,omitempty"`
+	// StandIn marks a daemon that a command started after a foreground daemon had
+	// crashed. It gives way when the foreground daemon comes back.
+	StandIn bool `json:"stand-in,omitempty"`
+}
+
+// Batch is commands that change the config. They behave as if run one by one.
+type Batch struct {
+	Commands [][]string `json:"commands"`
+	// Force goes on after a failure.
+	Force bool `json:"force,omitempty"`
+}
+
+// Failure is a command of a batch that changed nothing.
+type Failure struct {
+	Index   int    `json:"index"`
+	Message string `json:"message"`
+}
+
+// Outcome is the daemon's answer to a change.
+type Outcome struct {
+	Failures []Failure `json:"failures,omitempty"`
+	// Exiting says that the daemon has no link left, and ends.
+	Exiting bool `json:"exiting,omitempty"`
+}
+
+// Section is one list of a [status.Router].
+type Section string
+
+// The sections of a router's status.
+const (
+	Links       Section = "links"
+	Ports       Section = "ports"
+	Peers       Section = "peers"
+	BIFT        Section = "bift"
+	Flows       Section = "flows"
+	Members     Section = "members"
+	Protections Section = "protections"
+	IGPs        Section = "igps"
+)
+
+func pick(all status.Router, sections []string) status.Router {
+	if len(sections) == 0 {
+		return all
+	}
+	var part status.Router
+	for _, section := range sections {
+		switch Section(section) {
+		case Links:
+			part.Links = all.Links
+		case Ports:
+			part.Ports = all.Ports
+		case Peers:
+			part.Peers = all.Peers
+		case BIFT:
+			part.BIFT = all.BIFT
+		case Flows:
+			part.Flows = all.Flows
+		case Members:
+			part.Members = all.Members
+		case Protections:
+			part.Protections = all.Protections
+		case IGPs:
+			part.IGPs = all.IGPs
+		}
+	}
+	return part
+}
+
+// checkPeer fails unless the other end runs as this user. It backs up the
+// folder's permissions, on both sides of the socket.
+func checkPeer(conn *net.UnixConn) (pid int, err error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
+	var peer *unix.Ucred
+	if controlErr := raw.Control(func(fd uintptr) {
+		peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED)
+	}); controlErr != nil || err != nil {
+		return 0, errors.Join(controlErr, err)
+	}
+	if int(peer.Uid) != os.Geteuid() {
+		return 0, fmt.Errorf("%w: the other end of the control socket is uid %d, and this is uid %d", os.ErrPermission, peer.Uid, os.Geteuid())
+	}
+	return int(peer.Pid), nil
+}
