@@ -153,7 +153,7 @@ func routerYAML(r Router) string {
 		m.add("unshared", bitYAML(r.Unshared))
 	}
 	m.addNumber("bift-id", int(r.BIFTID))
-	m.addIf(r.MaxSI != 255, "max-si", strconv.Itoa(int(r.MaxSI)))
+	m.addIf(r.BIFTID != 0 && r.MaxSI != 255, "max-si", strconv.Itoa(int(r.MaxSI)))
 	return m.String()
 }
 

@@ -43,7 +43,9 @@ func (p *parser) readRouter(r *Router, n *yaml.Node) {
 	// Labels 0 to 15 are reserved (RFC 3032 section 2.1).
 	r.BIFTID = encap.BIFTID(p.number(f["bift-id"], "bift-id", 16, uint32(encap.MaxBIFTID)))
 	r.MaxSI = encap.SI(min(255, encap.MaxBIFTID-r.BIFTID))
-	if n := f["max-si"]; n != nil {
+	if n := f["max-si"]; n != nil && r.BIFTID == 0 {
+		p.fail(n, "max-si bounds a range of BIFT-ids: give router %s a bift-id too", r.Name)
+	} else if n != nil {
 		r.MaxSI = encap.SI(p.number(n, "max-si", 0, uint32(r.MaxSI)))
 	}
 	if f["backup"] == nil {
