@@ -1,0 +1,154 @@
+package hello
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"bierte/internal/config"
+)
+
+const (
+	slowInterval = 3 * time.Second
+	fastInterval = 100 * time.Millisecond // while gateways share a LAN
+	holdFactor   = 4
+	// minGap paces answers, and starts the doubling of a new port's interval.
+	minGap = 5 * time.Millisecond
+	// learnTime covers the answers to a new gateway's first query, which take up to a second.
+	learnTime = 1500 * time.Millisecond
+
+	maxNeighbors = 64
+)
+
+// ErrTooMany refuses a neighbour past the limit.
+var ErrTooMany = errors.New("too many routers on one link")
+
+// Neighbor is another router, as it last spoke.
+type Neighbor struct {
+	MAC config.MAC
+	Message
+	expires time.Time
+}
+
+// Port runs the protocol on one interface, for as long as it has carrier.
+type Port struct {
+	mac       config.MAC
+	self      Message
+	neighbors []Neighbor
+	covered   bool
+	revision  int
+
+	sent       Message // the last one, without Solicit
+	lastSent   time.Time
+	nextSend   time.Time
+	ramp       time.Duration
+	learnUntil time.Time
+}
+
+// NewPort starts the protocol. The first Tick sends a hello.
+func NewPort(now time.Time, mac config.MAC, id Identity) *Port {
+	return &Port{
+		mac: mac, self: Message{Identity: id, Learning: id.Access},
+		nextSend: now, ramp: minGap, learnUntil: now.Add(learnTime),
+	}
+}
+
+// SetIdentity changes what the router says of itself, from the next Tick on.
+func (p *Port) SetIdentity(id Identity) { p.self.Identity = id }
+
+// Neighbors returns the routers heard, of any sub-domain. The slice is valid until the next call that takes a time.
+func (p *Port) Neighbors() []Neighbor { return p.neighbors }
+
+// Revision changes whenever the neighbours or the role do.
+func (p *Port) Revision() int { return p.revision }
+
+// Receive takes a hello. Its effect on the role comes with the next Tick.
+func (p *Port) Receive(now time.Time, from config.MAC, m Message) error {
+	if m.Solicit {
+		p.hurry()
+	}
+	m.Solicit = false
+	i := slices.IndexFunc(p.neighbors, func(n Neighbor) bool {
+		return n.MAC == from && n.SubDomain == m.SubDomain && n.BSL == m.BSL
+	})
+	if i < 0 {
+		if len(p.neighbors) == maxNeighbors {
+			return ErrTooMany
+		}
+		i, p.neighbors = len(p.neighbors), append(p.neighbors, Neighbor{})
+		p.hurry()
+	}
+	if p.neighbors[i].Message != m {
+		p.revision++
+	}
+	p.neighbors[i] = Neighbor{MAC: from, Message: m, expires: now.Add(m.Hold)}
+	return nil
+}
+
+func (p *Port) hurry() {
+	if soon := p.lastSent.Add(minGap); soon.Before(p.nextSend) {
+		p.nextSend = soon
+	}
+}
+
+// Tick expires neighbours, holds the election, and returns the hello to send now, if any.
+func (p *Port) Tick(now time.Time) (m Message, send bool) {
+	p.expire(now)
+	before := p.Role()
+	interval := slowInterval
+	if p.self.Access {
+		gateways := p.Gateways()
+		p.elect(now, gateways)
+		if len(gateways) > 0 {
+			interval = fastInterval
+		}
+	}
+	if p.Role() != before {
+		p.revision++
+	}
+	if p.self.Hold = holdFactor * interval; p.self != p.sent {
+		p.hurry()
+	}
+	if now.Before(p.nextSend) {
+		return Message{}, false
+	}
+	p.sent, p.lastSent, p.nextSend = p.self, now, now.Add(min(interval, p.ramp))
+	p.ramp = min(2*p.ramp, slowInterval)
+	m = p.self
+	m.Solicit = len(p.neighbors) == 0
+	return m, true
+}
+
+func (p *Port) expire(now time.Time) {
+	// If this router was stalled, its neighbours' hellos may be waiting unread.
+	stalled := now.Sub(p.nextSend) > fastInterval && now.Sub(p.lastSent) > 2*fastInterval
+	alive := p.neighbors[:0]
+	for _, n := range p.neighbors {
+		if grace := now.Add(2 * fastInterval); stalled && n.Hold > 0 && n.expires.Before(grace) {
+			n.expires = grace
+		}
+		if now.Before(n.expires) {
+			alive = append(alive, n)
+		} else {
+			p.revision++
+		}
+	}
+	p.neighbors = alive
+}
+
+// Deadline returns when Tick is next due.
+func (p *Port) Deadline() time.Time {
+	deadline := p.nextSend
+	if p.self.Learning && p.learnUntil.Before(deadline) {
+		deadline = p.learnUntil
+	}
+	for _, n := range p.neighbors {
+		if n.expires.Before(deadline) {
+			deadline = n.expires
+		}
+	}
+	return deadline
+}
+
+// Goodbye returns the hello that makes neighbours forget this router at once.
+func (p *Port) Goodbye() Message { return Message{Identity: p.self.Identity} }
