@@ -76,6 +76,16 @@ func (c *Config) DeclarePorts() {
 	}
 }
 
+// EthSetsWithIDs returns EthSets without the sets that have no id of their own.
+func (l *Link) EthSetsWithIDs() (sets []encap.SI) {
+	for _, si := range l.EthSets {
+		if _, ok := l.IDs.BySet[si]; ok {
+			sets = append(sets, si)
+		}
+	}
+	return sets
+}
+
 // IsPlainCore reports whether p is a core port with no settings.
 func (p *Port) IsPlainCore() bool { return *p == Port{Name: p.Name, Role: Core} }
 
