@@ -1,0 +1,136 @@
+package zoo
+
+import (
+	"fmt"
+	"html"
+	"strings"
+	"unicode"
+)
+
+// gmlPair is a key with a scalar or a list of further pairs.
+type gmlPair struct {
+	key, value string
+	list       []gmlPair
+	line       int
+}
+
+func (p gmlPair) get(key string) string {
+	for _, child := range p.list {
+		if child.key == key {
+			return child.value
+		}
+	}
+	return ""
+}
+
+func readGML(file, text string) (*graph, error) {
+	s := &gmlScanner{file: file, rest: text, line: 1}
+	top, err := s.pairs(0, 0)
+	if err != nil {
+		return nil, err
+	}
+	var g *graph
+	for _, root := range top {
+		if root.key != "graph" {
+			continue
+		}
+		if g != nil {
+			return nil, fmt.Errorf("%s:%d: a second graph starts here: a topology is one graph", file, root.line)
+		}
+		g = &graph{label: root.get("label"), directed: root.get("directed") == "1"}
+		for _, item := range root.list {
+			switch item.key {
+			case "node":
+				g.nodes = append(g.nodes, node{item.get("id"), item.get("label"), item.line})
+			case "edge":
+				g.edges = append(g.edges, edge{item.get("source"), item.get("target"), item.line})
+			}
+		}
+	}
+	if g == nil {
+		return nil, fmt.Errorf(`%s: found no "graph [ … ]": the file is neither GML nor GraphML`, file)
+	}
+	return g, nil
+}
+
+type gmlScanner struct {
+	file, rest string
+	line       int
+}
+
+func (s *gmlScanner) take(n int) (taken string) {
+	taken, s.rest = s.rest[:n], s.rest[n:]
+	s.line += strings.Count(taken, "\n")
+	return taken
+}
+
+func (s *gmlScanner) takeUntil(stop func(rune) bool) string {
+	if n := strings.IndexFunc(s.rest, stop); n >= 0 {
+		return s.take(n)
+	}
+	return s.take(len(s.rest))
+}
+
+// token returns a bracket, a word, or a string with its quotes. It is empty at the end.
+func (s *gmlScanner) token() (string, error) {
+	for {
+		s.takeUntil(func(r rune) bool { return !unicode.IsSpace(r) })
+		switch {
+		case s.rest == "":
+			return "", nil
+		case s.rest[0] == '#':
+			s.takeUntil(func(r rune) bool { return r == '\n' })
+		case s.rest[0] == '[' || s.rest[0] == ']':
+			return s.take(1), nil
+		case s.rest[0] == '"':
+			end := strings.IndexByte(s.rest[1:], '"')
+			if end < 0 {
+				return "", fmt.Errorf("%s:%d: the string that starts here has no closing quote", s.file, s.line)
+			}
+			return s.take(end + 2), nil
+		default:
+			return s.takeUntil(func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`[]"`, r) }), nil
+		}
+	}
+}
+
+// pairs reads up to the bracket that closes the list opened on a line, or at depth 0 to the end.
+func (s *gmlScanner) pairs(depth, opened int) (pairs []gmlPair, err error) {
+	if depth > maxDepth {
+		return nil, fmt.Errorf("%s:%d: lists are nested more than %d deep", s.file, s.line, maxDepth)
+	}
+	for {
+		key, err := s.token()
+		switch {
+		case err != nil:
+			return nil, err
+		case key == "" && depth == 0, key == "]" && depth > 0:
+			return pairs, nil
+		case key == "":
+			return nil, fmt.Errorf("%s:%d: the list that starts here has no closing ]: is the file cut short?", s.file, opened)
+		case !unicode.IsLetter(rune(key[0])) && key[0] != '_':
+			return nil, fmt.Errorf("%s:%d: expected a GML key such as node or label, not %.40q", s.file, s.line, key)
+		}
+		pair := gmlPair{key: strings.ToLower(key), line: s.line}
+		switch value, err := s.token(); {
+		case err != nil:
+			return nil, err
+		case value == "" || value == "]":
+			return nil, fmt.Errorf("%s:%d: the GML key %.40q has no value", s.file, pair.line, key)
+		case value == "[":
+			if pair.list, err = s.pairs(depth+1, pair.line); err != nil {
+				return nil, err
+			}
+		default:
+			pair.value = strings.TrimSpace(html.UnescapeString(strings.Trim(value, `"`)))
+		}
+		if gmlKeys[pair.key] {
+			pairs = append(pairs, pair)
+		}
+	}
+}
+
+// gmlKeys are the keys worth keeping.
+var gmlKeys = map[string]bool{
+	"graph": true, "directed": true, "node": true, "edge": true, "id": true, "label": true, "source": true, "target": true,
+}
