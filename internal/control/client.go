@@ -157,11 +157,24 @@ func (c *Client) request(ctx context.Context, method, path string, body []byte) 
 	}
 	reply := &reply{conn: conn, forget: context.AfterFunc(ctx, func() { conn.Close() })}
 	var response *http.Response
-	if err = request.Write(conn); err == nil {
-		response, err = http.ReadResponse(bufio.NewReader(conn), request)
+	// net/http would hide the cause of a failed write or read.
+	var wire bytes.Buffer
+	if err = request.Write(&wire); err == nil {
+		_, err = wire.WriteTo(conn)
+	}
+	reader := bufio.NewReader(conn)
+	if err == nil {
+		_, err = reader.Peek(1)
+	}
+	if err == nil {
+		response, err = http.ReadResponse(reader, request)
 	}
 	if err != nil {
 		reply.Close()
+		// A unix socket is reset only if its other end closed with data unread, so the daemon did not act.
+		if errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+			return nil, ErrStopping
+		}
 		return nil, hungUp(ctx)
 	}
 	reply.Reader = response.Body

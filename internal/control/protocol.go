@@ -15,7 +15,7 @@ import (
 
 // Limits on what a client may send.
 const (
-	MaxRequest = 64 << 20 // bytes of one batch or config
+	MaxRequest = 128 << 20 // bytes: the largest config file, with room for JSON quoting
 	maxHeader  = 16 << 10
 )
 
