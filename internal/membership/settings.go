@@ -22,7 +22,10 @@ func withDefaults(c config.Membership) config.Membership {
 	c.MLDVersion = cmp.Or(c.MLDVersion, 2)
 	c.Robustness = cmp.Or(c.Robustness, 2)
 	c.QueryInterval = cmp.Or(c.QueryInterval, 125*time.Second)
-	c.QueryResponse = cmp.Or(c.QueryResponse, min(10*time.Second, c.QueryInterval/2))
+	// A port's interval can be shorter than the response time that it inherits from its link.
+	if c.QueryResponse == 0 || c.QueryResponse >= c.QueryInterval {
+		c.QueryResponse = min(10*time.Second, c.QueryInterval/2)
+	}
 	c.LastMemberInterval = cmp.Or(c.LastMemberInterval, time.Second)
 	c.MaxGroups = cmp.Or(c.MaxGroups, DefaultMaxGroups)
 	c.MaxSources = cmp.Or(c.MaxSources, DefaultMaxSources)

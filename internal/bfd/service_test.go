@@ -1,0 +1,191 @@
+package bfd
+
+import (
+	"encoding/json"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"golang.org/x/net/ipv4"
+
+	"bierte/internal/frr"
+	"bierte/internal/testenv"
+	"bierte/netns"
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// station is a service on one end of a veth, with a session for each kind of address.
+type station struct {
+	*Service
+	t       *testing.T
+	ns      *netns.Namespace
+	index   int
+	peers   []netip.Addr
+	changes atomic.Int64
+}
+
+func stations(t *testing.T) (a, b *station) {
+	pair, ends := [2]*station{}, [2]netns.End{}
+	for i := range pair {
+		s := &station{t: t, ns: testenv.NewNamespace(t)}
+		s.Service = NewService(slog.New(slog.DiscardHandler), func() { s.changes.Add(1) })
+		t.Cleanup(func() { s.Close(false) })
+		pair[i], ends[i] = s, netns.End{Namespace: s.ns, Name: "eth0"}
+		must(t, s.ns.Sysctl("net/ipv6/conf/default/addr_gen_mode", "1"))
+		for _, network := range []string{"10.0.0.", "2001:db8::", "fe80::"} {
+			own := netip.MustParseAddr(network + "12"[i:i+1])
+			ends[i].Addrs = append(ends[i].Addrs, netip.PrefixFrom(own, own.BitLen()-8))
+			s.peers = append(s.peers, netip.MustParseAddr(network+"21"[i:i+1]))
+		}
+	}
+	must(t, netns.AddVeth(ends[0], ends[1], 0))
+	for _, s := range pair {
+		must(t, s.ns.Do(func() error {
+			port, err := net.InterfaceByName("eth0")
+			if err == nil {
+				s.index = port.Index
+			}
+			return err
+		}))
+	}
+	return pair[0], pair[1]
+}
+
+func (s *station) set(interval time.Duration) error {
+	var peers []Peer
+	for _, addr := range s.peers {
+		peers = append(peers, Peer{"eth0", s.index, addr, interval, 10})
+	}
+	return s.ns.Do(func() error { return s.Set(peers) })
+}
+
+func (s *station) await(want Status) {
+	s.t.Helper()
+	for _, addr := range s.peers {
+		testenv.Eventually(s.t, addr.String()+" to be "+want.State.String(), func() bool { return s.State(s.index, addr) == want })
+	}
+}
+
+func TestService(t *testing.T) {
+	t.Parallel()
+	a, b := stations(t)
+	must(t, a.set(50*time.Millisecond))
+	a.await(down)
+	for _, adminDown := range []bool{true, false} {
+		must(t, b.set(50*time.Millisecond))
+		a.await(up)
+		b.await(up)
+		b.Close(adminDown)
+		a.await(Status{State: Down, Failed: !adminDown})
+	}
+	testenv.Eventually(t, "a call for each change", func() bool { return a.changes.Load() >= int64(4*len(a.peers)) })
+}
+
+func TestPortIsHeldOnlyWhileThereAreSessions(t *testing.T) {
+	a, _ := stations(t)
+	var rival net.PacketConn
+	take := func() (err error) {
+		rival, err = net.ListenPacket("udp4", ":3784")
+		return err
+	}
+	must(t, a.ns.Do(take))
+	if err := a.set(time.Second); err == nil || !strings.Contains(err.Error(), "3784") || len(a.sessions) != 0 {
+		t.Errorf("with the port taken: %v", err)
+	}
+	rival.Close()
+	testenv.Eventually(t, "the port to be free", func() bool { return a.set(time.Second) == nil })
+	must(t, a.Set(nil))
+	testenv.Eventually(t, "the port to be free again", func() bool { return a.ns.Do(take) == nil })
+	rival.Close()
+}
+
+func TestPacketsThatCrossedARouterAreIgnored(t *testing.T) {
+	a, b := stations(t)
+	a.peers = a.peers[:1]
+	must(t, a.set(time.Second))
+	var socket net.PacketConn
+	must(t, b.ns.Do(func() (err error) {
+		socket, err = net.ListenPacket("udp4", ":3784")
+		return err
+	}))
+	defer socket.Close()
+	for _, ttl := range []int{254, 255} {
+		must(t, ipv4.NewPacketConn(socket).SetTTL(ttl))
+		p := Packet{State: Down, Multiplier: 100, Mine: Discriminator(ttl), DesiredTX: time.Second, RequiredRX: time.Second, Poll: true}
+		_, err := socket.WriteTo(p.Append(nil), &net.UDPAddr{IP: b.peers[0].AsSlice(), Port: controlPort})
+		must(t, err)
+		// An answer to the first would be among the next two packets.
+		must(t, socket.SetReadDeadline(time.Now().Add(testenv.Patience)))
+		var answer Packet
+		for range 2 {
+			a.Reset(a.index)
+			data := make([]byte, packetLen)
+			_, from, err := socket.ReadFrom(data)
+			must(t, err)
+			if answer, err = Parse(data); err != nil || from.(*net.UDPAddr).Port < firstSourcePort || answer.Yours == 254 {
+				t.Fatalf("%+v from %v: %v", answer, from, err)
+			}
+		}
+	}
+	a.await(Status{State: Init})
+}
+
+func TestAgainstFRR(t *testing.T) {
+	t.Parallel()
+	testenv.Root(t)
+	if err := frr.Available(frr.BFDD); err != nil {
+		testenv.Missing(t, "%v", err)
+	}
+	a, b := stations(t)
+	name := b.ns.Name()
+	t.Cleanup(func() { must(t, frr.Stop(name)) })
+	configuration := "bfd\n"
+	for i, addr := range b.peers {
+		configuration += " peer " + addr.String() + " local-address " + a.peers[i].String() + " interface eth0\n" +
+			"  receive-interval 50\n  transmit-interval 50\n  detect-multiplier 10\n exit\n"
+	}
+	must(t, frr.Start(name, frr.BFDD, configuration))
+	frrSees := func(status string, milliseconds int) {
+		t.Helper()
+		testenv.Eventually(t, "FRR to see us "+status, func() bool {
+			var peers []struct {
+				Status   string `json:"status"`
+				Interval int    `json:"remote-transmit-interval"`
+			}
+			text, err := frr.Vtysh(name, "show bfd peers json")
+			if err != nil || json.Unmarshal([]byte(text), &peers) != nil {
+				return false
+			}
+			for _, p := range peers {
+				if p.Status != status || p.Interval != milliseconds {
+					return false
+				}
+			}
+			return len(peers) == len(b.peers)
+		})
+	}
+	for _, milliseconds := range []int{100, 200, 80} {
+		must(t, a.set(time.Duration(milliseconds)*time.Millisecond))
+		a.await(up)
+		frrSees("up", milliseconds)
+	}
+	a.Close(true)
+	frrSees("down", 1000)
+	must(t, a.set(100*time.Millisecond))
+	a.await(up)
+	frrSees("up", 100)
+	must(t, frr.Kill(name, frr.BFDD))
+	a.await(failed)
+}

@@ -1,0 +1,171 @@
+package membership
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"bierte/internal/config"
+	"bierte/internal/testenv"
+)
+
+func captured(t *testing.T, name string) (messages []message) {
+	file, err := os.Open(testenv.Shared(t, "vectors/tcpdump/"+name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	capture, err := pcapgo.NewReader(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for frame, _, err := capture.ReadPacketData(); err == nil; frame, _, err = capture.ReadPacketData() {
+		if IsControl(frame[14:]) {
+			m, err := parse(frame[14:])
+			if err != nil {
+				t.Errorf("%s: %v", name, err)
+			}
+			messages = append(messages, m)
+		}
+	}
+	return messages
+}
+
+func TestCaptures(t *testing.T) {
+	type census struct {
+		version                  version
+		queries, reports, leaves int
+	}
+	for name, want := range map[string]census{
+		"IGMP_V1.pcap": {v1, 3, 24, 0}, "IGMP_V2.pcap": {v2, 4, 12, 2}, "igmpv3-queries.pcap": {v3, 6, 0, 0}, "icmpv6.pcap": {v3, 1, 3, 0},
+	} {
+		var got census
+		for _, m := range captured(t, name) {
+			got.version = max(got.version, m.version)
+			switch {
+			case m.query != nil:
+				got.queries++
+				got.version = max(got.version, m.query.version)
+			case m.version == v2 && m.records[0].kind == toInclude:
+				got.leaves++
+			default:
+				got.reports++
+			}
+		}
+		if got != want {
+			t.Errorf("%s has %+v, want %+v", name, got, want)
+		}
+	}
+	queries := captured(t, "igmpv3-queries.pcap")
+	for i, want := range []time.Duration{10 * time.Second, 3072 * time.Second, 3072 * time.Second, time.Second} {
+		if got := queries[i].query.response; got != want {
+			t.Errorf("query %d allows %v, want %v", i, got, want)
+		}
+	}
+}
+
+func TestTimeCodes(t *testing.T) {
+	for _, mantissa := range []int{shortMantissa, longMantissa} {
+		for code := range 16 << mantissa {
+			if got := encodeFloat(decodeFloat(code, mantissa), mantissa); got != code {
+				t.Fatalf("code %#x comes back as %#x", code, got)
+			}
+		}
+	}
+	if got := decodeFloat(int(intervalCode(130*time.Second)), shortMantissa); got != 136 {
+		t.Errorf("130 s is announced as %d s", got)
+	}
+}
+
+func TestMalformedPacketsChangeNothing(t *testing.T) {
+	bothFamilies(t, func(t *testing.T, l *lan) {
+		q, host := l.querier(1, config.Membership{}), l.station(9)
+		good := host.reports([]record{{allow, l.group(1), l.sources("ab")}, {toExclude, l.group(2), nil}})[0]
+		_, body, _ := unwrap(good)
+		rewrap := func(body []byte) []byte {
+			return wrap(host.address, allV3Routers[l.family], slices.Concat(body[:2], []byte{0, 0}, body[4:]))
+		}
+		flip := func(at int) []byte {
+			packet := slices.Clone(good)
+			packet[at] ^= 2
+			return packet
+		}
+		bad := [][]byte{
+			flip(len(good) - 1), flip([...]int{8, 7}[l.family]),
+			host.reports([]record{{toExclude, l.group(1), nil}, {toExclude, host.address, nil}})[0],
+			host.reports([]record{{allow, l.group(1), asmGroups[l.family : l.family+1]}})[0],
+			host.queries(query{version: v3, sources: l.sources("a")})[0],
+			rewrap(append(l.family.queryHead(query{version: v2}), 0)),
+		}
+		if l.family == mld {
+			bad = append(bad, sender{mld, sources[mld], 1500}.olderReport(v2, l.group(1)))
+		}
+		for n := range good {
+			bad = append(bad, good[:n])
+		}
+		for n := 4; n < len(body); n++ {
+			bad = append(bad, rewrap(body[:n]))
+		}
+		for i, packet := range bad {
+			if _, err := q.Receive(start, packet); !errors.Is(err, ErrMalformed) || q.Len() != 0 {
+				t.Fatalf("packet %d (%x): %v, %d groups", i, packet, err, q.Len())
+			}
+		}
+		if _, err := q.Receive(start, append(rewrap(body), 0, 0, 0)); err != nil || q.Len() != 2 {
+			t.Errorf("a padded report: %v, %d groups", err, q.Len())
+		}
+	})
+}
+
+func TestPacketPathDoesNotAllocate(t *testing.T) {
+	l := &lan{family: mld}
+	packet, wanted := l.station(1).leave(l.group(1)), l.sources("abc")
+	filter := NewFilter(false, wanted...)
+	if n := testing.AllocsPerRun(10, func() {
+		if !IsControl(packet) || !filter.Wants(wanted[1]) {
+			t.Error("wrong answer")
+		}
+	}); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
+
+// FuzzReceive gives its input both as a packet and, with the right checksums, as a message.
+func FuzzReceive(f *testing.F) {
+	for _, l := range []*lan{{family: igmp}, {family: mld}} {
+		host := l.station(1)
+		for _, packet := range slices.Concat(
+			host.reports([]record{{toExclude, l.group(1), l.sources("ab")}, {toInclude, l.group(1), l.sources("c")}}),
+			host.queries(query{version: v3, group: l.group(1), sources: l.sources("a")}),
+			[][]byte{host.leave(l.group(1))},
+		) {
+			_, body, _ := unwrap(packet)
+			f.Add(packet)
+			f.Add(body)
+		}
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, l := range []*lan{{t: t, family: igmp, now: start}, {t: t, family: mld, now: start}} {
+			q := l.querier(2, config.Membership{MaxGroups: 4, MaxSources: 8})
+			l.report(allow, l.group(1), "a")
+			l.send(nil, data)
+			if len(data) >= 4 && len(data) < 1400 {
+				packet := wrap(l.station(1).address, allHosts[l.family], slices.Concat(data[:2], []byte{0, 0}, data[4:]))
+				l.send(nil, packet)
+				p := NewProxy(config.Membership{})
+				p.Set(start, l.group(1), Filter{Exclude: true})
+				p.Receive(start, packet)
+			}
+			if q.Len() > 4 || q.sources > 8 {
+				t.Fatalf("holds %d groups and %d sources", q.Len(), q.sources)
+			}
+			if q.Tick(start.Add(100 * time.Hour)); q.Len() != 0 || q.sources != 0 {
+				t.Fatalf("%d groups and %d sources never expire", q.Len(), q.sources)
+			}
+		}
+	})
+}
