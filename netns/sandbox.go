@@ -36,6 +36,9 @@ func Privileged() bool {
 // Sandboxed reports whether this process descends from [RunSandboxed].
 func Sandboxed() bool { return os.Getenv(sandboxVariable) != "" }
 
+// SandboxReady reports whether this process or an ancestor has called [PrepareSandbox] in a sandbox.
+func SandboxReady() bool { return os.Getenv(sandboxVariable) == sandboxReady }
+
 // RunSandboxed runs this program again with args, as root of new user, mount and
 // network namespaces, and returns its exit status. The new process has the same
 // standard streams, is passed SIGINT, SIGTERM and SIGHUP, and must call [PrepareSandbox].

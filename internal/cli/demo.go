@@ -1,0 +1,28 @@
+package cli
+
+import (
+	"context"
+	"os/signal"
+
+	"golang.org/x/sys/unix"
+
+	"bierte/internal/demo"
+	"bierte/internal/lab"
+)
+
+func init() {
+	register(tool{name: "demo", synopsis: []string{"demo"}, summary: "send multicast through nine routers on this machine, and fail one", run: runDemo})
+}
+
+func runDemo(ctx context.Context, env Env, args []string) error {
+	flags := env.flags("demo")
+	if err := parseFlags(flags, args); err != nil {
+		return err
+	}
+	if err := noMoreWords(flags.Args()); err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(ctx, unix.SIGHUP)
+	defer stop()
+	return statusOrError(lab.Sandbox([]string{"demo"}, false, func() (int, error) { return 0, demo.Run(ctx, env.Stdout) }))
+}
