@@ -3,8 +3,10 @@ package cli
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
 	"strings"
 	"time"
@@ -38,8 +40,8 @@ func runEdit(ctx context.Context, env Env, edit command.Edit) error {
 type batch struct {
 	env    Env
 	name   string
-	dir    string // where relative paths start, as in "config load"
-	status int    // the worst so far
+	dir    string
+	status int // the worst so far
 
 	edits [][]string
 	lines []int // of the edits
@@ -78,7 +80,7 @@ func (b *batch) runText(ctx context.Context, text string, earlier int) error {
 	for _, line := range lines {
 		step, stepErr := resolve(line.Words)
 		if stepErr == nil && step.tool == nil {
-			step.edit, stepErr = step.edit.Inline(b.dir, nil)
+			step.edit, stepErr = b.inline(step.edit)
 		}
 		isEdit := stepErr == nil && step.tool == nil
 		if isEdit {
@@ -102,6 +104,17 @@ func (b *batch) runText(ctx context.Context, text string, earlier int) error {
 		}
 	}
 	return b.flush(ctx)
+}
+
+// inline looks for a file beside the batch, as "config load" does, and then in the current folder, as a typed command does.
+func (b *batch) inline(edit command.Edit) (command.Edit, error) {
+	inlined, err := edit.Inline(b.dir, nil)
+	if errors.Is(err, fs.ErrNotExist) {
+		if here, err := edit.Inline("", nil); !errors.Is(err, fs.ErrNotExist) {
+			return here, err
+		}
+	}
+	return inlined, err
 }
 
 func (b *batch) flush(ctx context.Context) error {
