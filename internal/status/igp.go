@@ -35,7 +35,10 @@ type IGPRouter struct {
 	Encaps    []IGPEncap   `json:"encaps,omitempty"`
 	Links     []IGPLink    `json:"links,omitempty"`
 	Backup    encap.BP     `json:"backup,omitzero"`
-	Ignored   []string     `json:"ignored,omitempty"` // what was ignored, and why
+	Standby   encap.BP     `json:"standby,omitzero"`
+	Unshared  encap.BP     `json:"unshared,omitzero"`
+	LeakedBy  string       `json:"leaked-by,omitempty"` // the border router, for a prefix of another level or area
+	Ignored   []string     `json:"ignored,omitempty"`   // what was ignored, and why
 }
 
 // IGPEncap is one advertised range of BIFT-ids.
@@ -50,5 +53,14 @@ type IGPEncap struct {
 type IGPLink struct {
 	Neighbor string   `json:"neighbor"`
 	BP       encap.BP `json:"bp"`
-	Cost     uint32   `json:"cost"`
+	Cost     uint32   `json:"cost"` // zero until the advertiser can forward on the link
+	State    string   `json:"state"`
 }
+
+// The states of an advertised link. Trees use only those that are up.
+const (
+	IGPLinkUp       = "up"
+	IGPLinkStarting = "starting" // an end cannot forward on it yet
+	IGPLinkOneWay   = "one-way"  // no reachable router advertises its other end
+	IGPLinkIgnored  = "ignored"
+)
