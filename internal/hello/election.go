@@ -56,13 +56,13 @@ func (p *Port) elect(now time.Time, gateways []Neighbor) {
 	if best.MAC != p.mac {
 		self.Forwarding, self.StandbyFor = false, 0
 		// Of two mutual backups, only one may stand by for the other.
-		if self.BFRID != 0 && best.Backup == self.BFRID && best.StandbyFor != self.BFRID {
+		if slices.Contains(p.primaries, best.BFRID) && best.StandbyFor != self.BFRID {
 			self.StandbyFor = best.BFRID
 		}
 		return
 	}
 	// A winner acts in its primary's name only while that is absent or unfit.
-	if slices.ContainsFunc(gateways, func(g Neighbor) bool {
+	if !slices.Contains(p.primaries, self.StandbyFor) || slices.ContainsFunc(gateways, func(g Neighbor) bool {
 		return g.BFRID == self.StandbyFor && !g.Isolated && (!g.Learning || self.Learning || !self.HasMembers)
 	}) {
 		self.StandbyFor = 0

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"bierte/encap"
 	"bierte/internal/config"
 )
 
@@ -34,6 +35,7 @@ type Neighbor struct {
 type Port struct {
 	mac       config.MAC
 	self      Message
+	primaries []encap.BFRID
 	neighbors []Neighbor
 	covered   bool
 	revision  int
@@ -53,8 +55,11 @@ func NewPort(now time.Time, mac config.MAC, id Identity) *Port {
 	}
 }
 
-// SetIdentity changes what the router says of itself, from the next Tick on.
-func (p *Port) SetIdentity(id Identity) { p.self.Identity = id }
+// SetIdentity changes what the router says of itself, and which primaries
+// it has a standby bit for, from the next Tick on.
+func (p *Port) SetIdentity(id Identity, primaries []encap.BFRID) {
+	p.self.Identity, p.primaries = id, primaries
+}
 
 // Neighbors returns the routers heard, of any sub-domain. The slice is valid until the next call that takes a time.
 func (p *Port) Neighbors() []Neighbor { return p.neighbors }
