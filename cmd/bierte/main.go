@@ -3,12 +3,12 @@ package main
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"os"
 
 	"bierte/internal/cli"
 	"bierte/internal/daemon"
+	"bierte/internal/router"
 )
 
 func main() {
@@ -16,6 +16,6 @@ func main() {
 	os.Exit(cli.Run(context.Background(), env, os.Args[1:]))
 }
 
-func newRouter(*slog.Logger, string) (daemon.Router, error) {
-	return nil, errors.New("this build has no router")
+func newRouter(log *slog.Logger, runDir string) (daemon.Router, error) {
+	return router.New(router.Options{Log: log, RunDir: runDir})
 }

@@ -1,0 +1,160 @@
+package router
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"bierte/internal/bfd"
+	"bierte/internal/config"
+	"bierte/internal/datapath"
+	"bierte/internal/steering"
+)
+
+// Apply puts a validated config into effect, fully or not at all.
+func (r *Router) Apply(c config.Config) error {
+	// An interface made just before the command must count as present.
+	if err := r.watcher.Sync(); err != nil {
+		return err
+	}
+	err := r.call(func(now time.Time) error {
+		previous := r.config
+		err := r.configure(now, c)
+		if err != nil {
+			if undoErr := r.configure(now, previous); undoErr != nil {
+				r.log.Error("cannot return to the previous config; trying again", "error", undoErr)
+				r.retryAt = now.Add(retryInterval)
+			}
+		}
+		for _, l := range r.retired {
+			l.close(now, true)
+		}
+		r.retired = nil
+		r.commit(now)
+		return err
+	})
+	if err == nil {
+		r.awaitNeighbors()
+	}
+	return err
+}
+
+// awaitNeighbors gives ARP and hellos a moment, so that a script can send as
+// soon as its command returns. A neighbour that is not there delays one command only.
+func (r *Router) awaitNeighbors() {
+	for waiting := true; waiting; {
+		_ = r.call(func(now time.Time) error { // once stopped, the next line ends the wait
+			waiting = slices.ContainsFunc(r.links, func(l *link) bool { return l.resolving(now) })
+			return nil
+		})
+		select {
+		case <-r.stopped:
+			return
+		default:
+		}
+		if waiting {
+			time.Sleep(time.Millisecond)
+		}
+	}
+}
+
+// configure acquires all that c needs. It publishes nothing, so that a failure leaves forwarding as it was.
+func (r *Router) configure(now time.Time, c config.Config) error {
+	known := slices.Concat(r.links, r.retired)
+	r.config, r.links, r.retired = c, nil, nil
+	r.stale.kernel, r.stale.tables = true, true
+	for _, given := range c.Links {
+		if i := slices.IndexFunc(known, func(l *link) bool { return l.given.Name == given.Name }); i >= 0 {
+			r.links = append(r.links, known[i])
+			known = slices.Delete(known, i, i+1)
+		} else {
+			r.links = append(r.links, newLink(r, given, now))
+		}
+	}
+	r.retired = known
+	if len(r.links) > 0 {
+		if err := r.plane.ListenCore(); err != nil {
+			return err
+		}
+	}
+	for i, l := range r.links {
+		if err := l.configure(now, c.Links[i]); err != nil {
+			return fmt.Errorf("link %s: %w", c.Links[i].Name, err)
+		}
+	}
+	return r.prepare(now)
+}
+
+// syncShared sets up what all links share: steering, the tunnel port and BFD.
+func (r *Router) syncShared() error {
+	var rules []steering.Rule
+	var sessions []bfd.Peer
+	tunnels := false
+	for _, l := range r.links {
+		for _, p := range l.ports {
+			if p.tap != nil {
+				rules = append(rules, steering.Rule{Port: p.config.Name, PortIndex: p.iface.Index, TapIndex: p.tap.Index()})
+			}
+		}
+		for _, n := range l.nexthops {
+			if n.session.Addr.IsValid() {
+				sessions = append(sessions, n.session)
+			}
+		}
+		tunnels = tunnels || len(l.peers) > 0
+	}
+	return errors.Join(r.steer(rules), r.plane.ListenTunnels(tunnels), r.bfd.Set(sessions))
+}
+
+// steer makes the nftables table only when needed, so that a core router runs without nftables.
+func (r *Router) steer(rules []steering.Rule) (err error) {
+	if r.steering == nil && len(rules) > 0 {
+		r.steering, err = steering.Open(r.log)
+	}
+	if r.steering == nil {
+		return err
+	}
+	return r.steering.Set(rules)
+}
+
+// release closes in the background: the kernel takes tens of milliseconds over a device or a packet socket.
+func (r *Router) release(resource io.Closer) {
+	r.closing.Go(func() {
+		if err := resource.Close(); err != nil {
+			r.log.Warn("cannot release a resource", "error", err)
+		}
+	})
+}
+
+// Close stops the router, tells its neighbours, and leaves the namespace as it was found.
+func (r *Router) Close() error { return r.shutDown(true) }
+
+// Detach stops the router for a restart. Ingress routers keep its memberships meanwhile.
+func (r *Router) Detach() error { return r.shutDown(false) }
+
+func (r *Router) shutDown(forGood bool) error {
+	err := r.call(func(now time.Time) (err error) {
+		r.stop()
+		r.bfd.Close(true)
+		for _, l := range r.links {
+			l.close(now, forGood)
+		}
+		r.links = nil
+		r.plane.Publish(&datapath.Tables{})
+		if r.steering != nil {
+			err = r.steering.Close()
+		}
+		r.stale.kernel, r.retryAt = false, time.Time{}
+		return err
+	})
+	if errors.Is(err, errStopped) {
+		return nil
+	}
+	<-r.stopped
+	r.plane.Close()
+	r.closing.Wait()
+	r.events.close()
+	return err
+}

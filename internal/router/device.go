@@ -1,0 +1,199 @@
+package router
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"bierte/encap"
+	"bierte/internal/config"
+	"bierte/internal/datapath"
+	"bierte/internal/ippacket"
+	"bierte/tun"
+)
+
+const (
+	defaultMTU = 1500
+	maxTAPMTU  = 65521
+)
+
+// syncDevice makes the link's interface if it is missing or of the wrong mode.
+func (l *link) syncDevice(now time.Time) error {
+	if l.device != nil && l.deviceMode != l.config.Mode {
+		l.closeDevice()
+	}
+	if l.device == nil {
+		if err := l.openDevice(now); err != nil {
+			return err
+		}
+	}
+	if iface, ok := l.router.net.LinkByIndex(l.device.Index()); ok && iface.MAC != l.tables.MAC {
+		l.tables.MAC, l.stale.portTables = iface.MAC, true
+	}
+	return nil
+}
+
+func (l *link) openDevice(now time.Time) error {
+	options := tun.Options{Name: l.config.Name, Queues: datapath.Workers(), Alias: "bier-te"}
+	if l.config.Mode == config.TUN {
+		options.Mode = tun.TUN
+	}
+	device, err := l.openServed(options, datapath.LocalSlot, func(lost *tun.Device) {
+		if l.device == lost {
+			l.closeDevice()
+		}
+	})
+	if errors.Is(err, os.ErrExist) {
+		return fmt.Errorf("an interface named %q exists already: choose another name for the link", l.config.Name)
+	}
+	if err != nil {
+		return err
+	}
+	l.device, l.deviceMode, l.deviceLost, l.mtu = device, l.config.Mode, 0, 0
+	l.tables.Device, l.tables.TAP, l.tables.MAC = device.Queues()[0], options.Mode == tun.TAP, device.MAC()
+	l.stale.portTables = true
+	l.relaxReversePath()
+	l.local.SetAddresses(netip.Addr{}, netip.Addr{}, ippacket.MinIPv6MTU)
+	l.local.Restart(now)
+	return nil
+}
+
+// openServed makes a device whose multicast enters the domain. If someone deletes
+// it, forget runs in the loop, and the next settle makes it anew.
+func (l *link) openServed(options tun.Options, slot int, forget func(*tun.Device)) (*tun.Device, error) {
+	device, err := tun.Open(options)
+	if err != nil {
+		return nil, err
+	}
+	lost := func() {
+		l.router.post(func(time.Time) {
+			forget(device)
+			l.stale.ports = true
+		})
+	}
+	for _, queue := range device.Queues() {
+		if err := l.router.plane.Serve(queue, l.config.Name, slot, lost); err != nil {
+			return nil, errors.Join(err, device.Close())
+		}
+	}
+	return device, nil
+}
+
+func (l *link) closeDevice() {
+	if l.device == nil {
+		return
+	}
+	if err := l.device.Close(); err != nil {
+		l.router.log.Warn("cannot remove the interface", "dev", l.given.Name, "error", err)
+	}
+	l.device, l.tables.Device, l.stale.portTables = nil, nil, true
+}
+
+// countQueueDrops adds what the kernel has dropped at a device's full queues since the last call.
+func (l *link) countQueueDrops(device *tun.Device, seen *uint64, port *datapath.PortCounters) {
+	if device == nil {
+		return
+	}
+	if dropped, err := device.Dropped(); err == nil && dropped > *seen {
+		l.tables.Counters.Drop(port, datapath.DropRXOverflow, dropped-*seen)
+		*seen = dropped
+	}
+}
+
+// followMTU gives the interface the longest payload that every core port can carry.
+func (l *link) followMTU() {
+	narrowest := 0
+	consider := func(mtu int) {
+		if mtu > 0 && (narrowest == 0 || mtu < narrowest) {
+			narrowest = mtu
+		}
+	}
+	for _, p := range l.ports {
+		if p.config.Role == config.Core {
+			consider(p.iface.MTU)
+		}
+	}
+	for _, n := range l.nexthops {
+		consider(n.mtu)
+	}
+	if narrowest == 0 {
+		narrowest = defaultMTU
+	}
+	mtu := narrowest - encap.HeaderLen(l.config.BSL, l.mostSets(), false) - l.tables.Reserve
+	l.payloadRoom = mtu
+	// Any less and the kernel would take IPv6 off the interface.
+	mtu = min(max(mtu, ippacket.MinIPv6MTU), maxTAPMTU)
+	if l.device == nil || mtu == l.mtu {
+		return
+	}
+	if err := l.device.SetMTU(mtu); err != nil {
+		l.router.log.Warn("cannot set the MTU", "dev", l.config.Name, "error", err)
+		return
+	}
+	l.mtu = mtu
+}
+
+// mostSets returns how many sets a header that this router imposes may have.
+func (l *link) mostSets() int {
+	most := 1
+	if !l.config.Multi {
+		return most
+	}
+	if l.domain != nil {
+		most = max(most, l.domain.sets)
+	}
+	for _, flow := range l.config.Flows {
+		most = max(most, countSets(flow.Bits))
+	}
+	return most
+}
+
+func countSets(positions []encap.BP) (count int) {
+	var seen [256]bool
+	for _, bp := range positions {
+		if !seen[bp.SI] {
+			seen[bp.SI] = true
+			count++
+		}
+	}
+	return count
+}
+
+func rpFilterPath(iface string) string { return "/proc/sys/net/ipv4/conf/" + iface + "/rp_filter" }
+
+// rpFilter returns an interface's rp_filter, or 0 if it cannot be read.
+func rpFilter(iface string) int {
+	text, _ := os.ReadFile(rpFilterPath(iface))
+	mode, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+	return mode
+}
+
+// relaxReversePath lets decapsulated packets in, though no route leads back through
+// the link. The kernel applies the higher of this setting and "all", which is not
+// ours to change: if that is on, loose mode is the best to be had.
+func (l *link) relaxReversePath() {
+	mode := "0"
+	if rpFilter("all") != 0 {
+		mode = "2"
+	}
+	if err := os.WriteFile(rpFilterPath(l.config.Name), []byte(mode), 0); err != nil {
+		l.router.log.Warn("cannot set rp_filter", "dev", l.config.Name, "error", err)
+	}
+	if warning := l.reversePathWarning(); warning != "" {
+		l.router.log.Warn(warning)
+	}
+}
+
+func (l *link) reversePathWarning() string {
+	for _, iface := range []string{"all", l.config.Name} {
+		if mode := rpFilter(iface); mode != 0 {
+			return fmt.Sprintf("net.ipv4.conf.%s.rp_filter is %d, so applications on %s miss the IPv4 sources that fail it: "+
+				"set it to 0 for both all and %[3]s", iface, mode, l.config.Name)
+		}
+	}
+	return ""
+}
