@@ -132,13 +132,17 @@ func TestLinuxHosts(t *testing.T) {
 				want = NewFilter(false, source)
 			}
 			socket := w.join(group, source)
+			w.until("the oldest version", func() bool { return q.Len() == 1 && q.Members(time.Now())[0].Version == min(c.host, c.router) })
+			if c.family == igmp && c.host == 1 {
+				return // it takes 10 s to answer, and never says that it leaves
+			}
 			// A host repeats its join at most once, so later reports answer our queries.
 			for range 3 {
 				w.until("a report", func() bool { return q.Filter(group).Equal(want) })
 				q = NewQuerier(settings, time.Now())
 				w.machine = q
 			}
-			w.until("the oldest version", func() bool { return q.Len() == 1 && q.Members(time.Now())[0].Version == min(c.host, c.router) })
+			w.until("a last report", func() bool { return q.Filter(group).Equal(want) })
 			socket.Close()
 			w.until("the group to go", func() bool { return q.Len() == 0 })
 		})

@@ -45,6 +45,9 @@ type record struct {
 	sources []netip.Addr // sorted and distinct
 }
 
+// v1Response is how long an IGMPv1 host may take to answer any query (RFC 2236 section 4).
+const v1Response = 10 * time.Second
+
 type query struct {
 	version    version
 	group      netip.Addr // invalid in a general query
@@ -174,7 +177,7 @@ func (f family) parseQuery(body []byte) (q *query, err error) {
 		code, unit, mantissa = int(binary.BigEndian.Uint16(body[4:])), time.Millisecond, longMantissa
 	}
 	if f == igmp && len(body) == older && code == 0 {
-		return &query{version: v1, response: 10 * time.Second}, nil
+		return &query{version: v1, response: v1Response}, nil
 	}
 	q = &query{version: v2, response: time.Duration(code) * unit}
 	if group := f.addrAt(body[older-f.addrLen():]); isGroup(group) {

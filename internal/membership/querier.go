@@ -152,6 +152,8 @@ func (q *Querier) hearRecord(now time.Time, r record, v version, out *Output) er
 	e := &q.elections[familyOf(r.group)]
 	c := q.change(now, e, g)
 	if v == v1 {
+		// However short our timers are, such a host takes its fixed time to answer.
+		c.held = c.held.Add(max(v1Response-e.timing().response, 0))
 		g.v1Until = c.held
 	} else if v == v2 && r.kind == isExclude {
 		g.v2Until = c.held

@@ -157,6 +157,16 @@ func TestVersion1HostsMakeLeavesIgnored(t *testing.T) {
 	l.expectFilter(q, g, "exclude()")
 }
 
+func TestVersion1HostsGetTenSecondsToAnswer(t *testing.T) {
+	l := &lan{t: t, now: start}
+	q := l.querier(1, config.Membership{QueryInterval: time.Second})
+	l.send(nil, l.station(7).olderReport(v1, l.group(1)))
+	l.run(11 * time.Second)
+	l.expectFilter(q, l.group(1), "exclude()")
+	l.run(time.Second)
+	l.expectFilter(q, l.group(1), "include()")
+}
+
 func TestGroupRanges(t *testing.T) {
 	bothFamilies(t, func(t *testing.T, l *lan) {
 		q, ssm := l.querier(1, config.Membership{FastLeave: true}), ssmGroups[l.family]
