@@ -13,6 +13,9 @@ import (
 	"bierte/encap"
 )
 
+// Proto marks the BIER packets that carry the overlay. IANA has not assigned it.
+const Proto encap.Proto = 62
+
 // The reasons for which all or part of a message is ignored.
 var (
 	ErrMalformed = errors.New("malformed overlay message")
