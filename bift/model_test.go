@@ -11,6 +11,7 @@ import (
 
 	"bierte/bift"
 	"bierte/encap"
+	_ "bierte/internal/testenv/seeded"
 )
 
 // bitSet and the model below restate the rules naively, with maps.
@@ -129,8 +130,8 @@ func drawEntries(t *rapid.T, position *rapid.Generator[encap.BP]) (entries []bif
 
 func TestDecideMatchesModel(t *testing.T) {
 	var d bift.Decision // reused, as the datapath does
-	for range 10 {
-		rapid.Check(t, func(t *rapid.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		for range 10 {
 			bsl, _ := encap.BSLFromCode(rapid.Uint8Range(1, 7).Draw(t, "bsl"))
 			// Few positions, at the edges of words, so that tables and packets meet often.
 			position := rapid.Custom(func(t *rapid.T) encap.BP {
@@ -167,6 +168,6 @@ func TestDecideMatchesModel(t *testing.T) {
 			if diff := cmp.Diff(model(entries, p), got); diff != "" || !slices.Equal(before, p.Sets.Positions()) {
 				t.Fatalf("packet %v is now %v; copies differ: %s", before, p.Sets.Positions(), diff)
 			}
-		})
-	}
+		}
+	})
 }

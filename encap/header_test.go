@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"bierte/encap"
+	_ "bierte/internal/testenv/seeded"
 )
 
 func unhex(t testing.TB, text string) []byte {

@@ -29,11 +29,15 @@ func (p *Port) Role() Role {
 func (p *Port) Gateways() []Neighbor {
 	var gateways []Neighbor
 	for _, n := range p.neighbors {
-		if n.Access && n.SubDomain == p.self.SubDomain && n.BSL == p.self.BSL {
+		if p.isGateway(&n.Message) {
 			gateways = append(gateways, n)
 		}
 	}
 	return gateways
+}
+
+func (p *Port) isGateway(m *Message) bool {
+	return m.Access && p.self.Access && m.SubDomain == p.self.SubDomain && m.BSL == p.self.BSL
 }
 
 // Settled reports whether the election's winner forwards, alone.

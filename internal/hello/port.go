@@ -7,12 +7,14 @@ import (
 
 	"bierte/encap"
 	"bierte/internal/config"
+	"bierte/internal/timers"
 )
 
 const (
-	slowInterval = 3 * time.Second
-	fastInterval = 100 * time.Millisecond // while gateways share a LAN
-	holdFactor   = 4
+	slowInterval   = 3 * time.Second
+	fastInterval   = 100 * time.Millisecond // while gateways share a LAN
+	holdFactor     = 4
+	maxGatewayHold = time.Second
 	// minGap paces answers, and starts the doubling of a new port's interval.
 	minGap = 5 * time.Millisecond
 	// learnTime covers the answers to a new gateway's first query, which take up to a second.
@@ -70,7 +72,7 @@ func (p *Port) Revision() int { return p.revision }
 // Receive takes a hello. Its effect on the role comes with the next Tick.
 func (p *Port) Receive(now time.Time, from config.MAC, m Message) error {
 	if m.Solicit {
-		p.hurry()
+		p.hurry(now)
 	}
 	m.Solicit = false
 	i := slices.IndexFunc(p.neighbors, func(n Neighbor) bool {
@@ -81,17 +83,21 @@ func (p *Port) Receive(now time.Time, from config.MAC, m Message) error {
 			return ErrTooMany
 		}
 		i, p.neighbors = len(p.neighbors), append(p.neighbors, Neighbor{})
-		p.hurry()
+		p.hurry(now)
 	}
 	if p.neighbors[i].Message != m {
 		p.revision++
 	}
 	p.neighbors[i] = Neighbor{MAC: from, Message: m, expires: now.Add(m.Hold)}
+	if p.isGateway(&m) {
+		// It may have spoken as if alone. Once it hears this router it speaks fast.
+		p.neighbors[i].expires = now.Add(min(m.Hold, maxGatewayHold))
+	}
 	return nil
 }
 
-func (p *Port) hurry() {
-	if soon := p.lastSent.Add(minGap); soon.Before(p.nextSend) {
+func (p *Port) hurry(now time.Time) {
+	if soon := timers.Latest(now, p.lastSent.Add(minGap)); soon.Before(p.nextSend) {
 		p.nextSend = soon
 	}
 }
@@ -112,7 +118,7 @@ func (p *Port) Tick(now time.Time) (m Message, send bool) {
 		p.revision++
 	}
 	if p.self.Hold = holdFactor * interval; p.self != p.sent {
-		p.hurry()
+		p.hurry(now)
 	}
 	if now.Before(p.nextSend) {
 		return Message{}, false
@@ -126,7 +132,7 @@ func (p *Port) Tick(now time.Time) (m Message, send bool) {
 
 func (p *Port) expire(now time.Time) {
 	// If this router was stalled, its neighbours' hellos may be waiting unread.
-	stalled := now.Sub(p.nextSend) > fastInterval && now.Sub(p.lastSent) > 2*fastInterval
+	stalled := now.Sub(p.nextSend) > fastInterval
 	alive := p.neighbors[:0]
 	for _, n := range p.neighbors {
 		if grace := now.Add(2 * fastInterval); stalled && n.Hold > 0 && n.expires.Before(grace) {
