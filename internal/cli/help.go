@@ -18,13 +18,19 @@ const (
 
 var (
 	helpTool       = tool{name: "help", run: runHelp}
-	globalSynopsis = []string{"[OPTIONS] OBJECT { COMMAND | help }", "[OPTIONS] [-force] -batch FILE"}
+	globalSynopsis = []string{"[OPTIONS] OBJECT { COMMAND | help }", "[OPTIONS] [-force] -batch FILE", "help [OBJECT | man | bash]"}
+	// generated are the files that "help" writes from the grammar.
+	generated = map[string]func() string{"man": manPage, "bash": bashCompletion}
 )
 
 func runHelp(_ context.Context, env Env, args []string) error {
 	if len(args) == 0 || asksForHelp(args[0]) {
 		printUsage(env.Stdout)
 		return nil
+	}
+	if generate := generated[args[0]]; generate != nil {
+		_, err := io.WriteString(env.Stdout, generate())
+		return err
 	}
 	object := command.FindObject(args[0])
 	if object == nil {

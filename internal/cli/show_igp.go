@@ -29,17 +29,20 @@ func printIGPItem(w io.Writer, igp *status.IGP, details bool) {
 	}
 	for _, r := range igp.Routers {
 		say("router", r.Name).pair("id", r.ID).pair("prefix", prefixText(r.Prefix)).pair("bfr-id", nonZero(r.BFRID)).
-			pair("backup", bpText(r.Backup)).flag(!r.Reachable, "unreachable").print(w, 1)
+			pair("backup", bpText(r.Backup)).pair("standby", bpText(r.Standby)).pair("unshared", bpText(r.Unshared)).
+			pair("leaked-by", r.LeakedBy).flag(!r.Reachable, "unreachable").print(w, 1)
 		if details {
 			for _, e := range r.Encaps {
 				say("encap", e.Type, "bsl", decimal(e.BSL), "bift-id", decimal(e.BIFTID), "max-si", decimal(e.MaxSI)).print(w, 2)
 			}
-			for _, l := range r.Links {
-				say("link from", l.Neighbor).pair("bp", bpText(l.BP)).pair("cost", decimal(l.Cost)).print(w, 2)
+		}
+		for _, l := range r.Links {
+			if details || l.State != "up" {
+				say("link from", l.Neighbor).pair("bp", bpText(l.BP)).pair("cost", decimal(l.Cost)).pair("state", l.State).print(w, 2)
 			}
 		}
 		for _, ignored := range r.Ignored {
-			say("ignored:", ignored).print(w, 2)
+			say("ignored", ignored).print(w, 2)
 		}
 	}
 	if len(igp.Drops) > 0 {

@@ -111,7 +111,9 @@ func igpRouters(igp status.IGP, bsl encap.BSL) []domainRouter {
 	hops := map[string][]domainHop{}
 	for _, r := range igp.Routers {
 		for _, link := range r.Links {
-			hops[names[link.Neighbor]] = append(hops[names[link.Neighbor]], domainHop{r.Name, link.BP, link.Cost})
+			if link.State == "up" {
+				hops[names[link.Neighbor]] = append(hops[names[link.Neighbor]], domainHop{r.Name, link.BP, link.Cost})
+			}
 		}
 	}
 	routers := []domainRouter{}

@@ -26,16 +26,11 @@ type namespaceWatch struct {
 func watchNamespace(lock *rundir.Lock, detached bool) *namespaceWatch {
 	w := &namespaceWatch{lock: lock}
 	w.own, _ = os.Stat("/proc/self/ns/net")
-	const initProcess = "/proc/1/ns/net"
-	// The machine's own namespace, or a container's, lasts whatever names it is given.
-	if w.own == nil || w.leadsHere(initProcess) && os.Getpid() != 1 {
-		return &namespaceWatch{}
-	}
-	if w.findName() {
-		return w
-	}
-	// Without leave to inspect process 1, this may be the machine's namespace after all.
-	if _, err := os.Stat(initProcess); !detached || err != nil && inInitialUserNamespace() {
+	// The machine's own namespace, or a container's, lasts whatever names it is
+	// given. Without leave to inspect process 1, this may be the machine's.
+	initial, err := os.Stat("/proc/1/ns/net")
+	lasting := os.SameFile(initial, w.own) && os.Getpid() != 1 || err != nil && inInitialUserNamespace()
+	if w.own == nil || lasting || !w.findName() && !detached {
 		return &namespaceWatch{}
 	}
 	return w

@@ -1,0 +1,207 @@
+package cli
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"bierte/internal/command"
+	"bierte/internal/control"
+	"bierte/internal/rundir"
+	"bierte/internal/status"
+)
+
+// fakeDaemon answers on a real control socket, and refuses any command that has the word "refused".
+type fakeDaemon struct {
+	control.Backend
+	status status.Router
+	probe  func(status.Probe) status.ProbeResult
+
+	mu      sync.Mutex
+	batches [][]string
+}
+
+func (d *fakeDaemon) Status() status.Router { return d.status }
+
+func (d *fakeDaemon) Probe(_ context.Context, p status.Probe) (status.ProbeResult, error) {
+	return d.probe(p), nil
+}
+
+func (d *fakeDaemon) Edit(batch control.Batch) (outcome control.Outcome, _ error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var done []string
+	for i, words := range batch.Commands {
+		if !slices.Contains(words, "refused") {
+			done = append(done, strings.Join(words, " "))
+		} else if outcome.Failures = append(outcome.Failures, control.Failure{Index: i, Message: "no"}); !batch.Force {
+			break
+		}
+	}
+	d.batches = append(d.batches, done)
+	return outcome, nil
+}
+
+func (d *fakeDaemon) edits() [][]string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.batches)
+}
+
+func (d *fakeDaemon) serve(t *testing.T) *fakeDaemon {
+	t.Helper()
+	t.Setenv(rundir.Variable, t.TempDir())
+	dir, err := rundir.For("")
+	if err != nil {
+		t.Fatal(err)
+	}
+	lock, err := dir.Lock()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(lock.Release)
+	listener, err := lock.Listen()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(control.Serve(listener, d, http.NotFoundHandler(), slog.New(slog.DiscardHandler)).Close)
+	return d
+}
+
+type commandResult struct {
+	Code           int
+	Stdout, Stderr string
+}
+
+func runLine(line string, stdin io.Reader) commandResult {
+	var stdout, stderr bytes.Buffer
+	code := Run(context.Background(), Env{Stdin: stdin, Stdout: &stdout, Stderr: &stderr}, strings.Fields(line))
+	return commandResult{code, stdout.String(), stderr.String()}
+}
+
+func checkOutput(t *testing.T, line string, code int, stdout string) {
+	t.Helper()
+	if diff := cmp.Diff(commandResult{code, strings.TrimPrefix(stdout, "\n"), ""}, runLine(line, nil)); diff != "" {
+		t.Errorf("%s: %s", line, diff)
+	}
+}
+
+// Scripts rely on what a prefix means, so none of these may ever change.
+func TestPrefixesAreFrozen(t *testing.T) {
+	for line, want := range map[string]string{
+		"l": "link show", "l s": "link show", "l sh": "link show", "l ls": "link show", "l s bte0 ttl 9": "link set", "l d bte0": "link del",
+		"p": "port show", "pe": "peer show", "pr": "protect show", "pi D": "ping", "b sh": "bift show", "b a bp 1 decap": "bift add",
+		"b ap bp 1 drop": "bift append", "f": "flow show", "m": "member show", "mo": "monitor", "t": "topology show", "tra D": "trace",
+		"c": "config show", "c l x": "config load", "c c x": "config check", "i": "igp show", "do": "doctor", "v": "version",
+		"da": "daemon", "da --config x": "daemon", "da res": "daemon restart", "da sto": "daemon stop", "LINK Show": "link show",
+		"h": "help", "b h": "help", "b add help": "help", "b show help": "help", "ping help": "help", "link --help": "help",
+	} {
+		step, err := resolve(strings.Fields(line))
+		got := step.edit.Object + " " + step.edit.Verb
+		if step.tool != nil {
+			got = step.tool.name
+		}
+		if got != want || err != nil {
+			t.Errorf("%q means %q (%v), want %q", line, got, err, want)
+		}
+	}
+}
+
+func TestOptionForms(t *testing.T) {
+	want := globals{Env: Env{Namespace: "r1", JSON: true, Pretty: true, Stats: true, Details: true, Brief: true, Force: true}, batch: "-"}
+	for _, line := range []string{
+		"-n r1 -j -p -s -d -br -f -b - rest", "-netns r1 -json -pretty -stats -details -brief -force -batch - rest",
+		"--netns=r1 --json --pretty --statistics -det -bri -fo --batch=- -s -- rest",
+	} {
+		var got globals
+		rest, err := got.parseOptions(strings.Fields(line))
+		if err != nil || !slices.Equal(rest, []string{"rest"}) || !cmp.Equal(got.Env, want.Env) || got.batch != want.batch {
+			t.Errorf("%s: %+v, %v, %v", line, got, rest, err)
+		}
+	}
+}
+
+func TestErrorsNameTheWordAndSetTheExitStatus(t *testing.T) {
+	t.Setenv(rundir.Variable, t.TempDir())
+	for line, want := range map[string]commandResult{
+		"":                             {Code: 1, Stderr: "Usage:"},
+		"-x link":                      {Code: 1, Stderr: `"-x"`},
+		"-n":                           {Code: 1, Stderr: "needs a value"},
+		"-batch f link":                {Code: 1, Stderr: `"link"`},
+		"frob":                         {Code: 1, Stderr: `"frob"`},
+		"link frob":                    {Code: 1, Stderr: `"frob"`},
+		"link add bte0 bsl 100":        {Code: 1, Stderr: "100"},
+		"bift show bp 0:0":             {Code: 1, Stderr: `"0:0"`},
+		"flow show group":              {Code: 1, Stderr: "needs a value"},
+		"link show a b":                {Code: 1, Stderr: `"b"`},
+		"config show format yaml":      {Code: 1, Stderr: `"yaml"`},
+		"config load":                  {Code: 1, Stderr: "FILE"},
+		"daemon --frob":                {Code: 1, Stderr: "--frob"},
+		"daemon frob":                  {Code: 1, Stderr: `"frob"`},
+		"monitor frob":                 {Code: 1, Stderr: `"frob"`},
+		"ping count 2":                 {Code: 1, Stderr: "say where to"},
+		"ping D bits 1":                {Code: 1, Stderr: "say where to"},
+		"ping D count -1":              {Code: 1, Stderr: `"-1"`},
+		"ping D interval 1ms":          {Code: 1, Stderr: `"1ms"`},
+		"ping D":                       {Code: 2, Stderr: "no link"},
+		"link show bte0":               {Code: 2, Stderr: `"bte0" does not exist`},
+		"bift add dev bte0 bp 1 decap": {Code: 2, Stderr: `"bte0" does not exist`},
+		"metrics set 127.0.0.1:9":      {Code: 2, Stderr: "without a link"},
+		"config check no-such-file":    {Code: 2, Stderr: "no-such-file"},
+		"-batch no-such-file":          {Code: 2, Stderr: "no-such-file"},
+		"-n no-such-namespace link":    {Code: 2, Stderr: "no-such-namespace"},
+		"daemon restart":               {Code: 2, Stderr: "no router runs"},
+	} {
+		if got := runLine(line, nil); got.Code != want.Code || got.Stdout != "" || !strings.Contains(got.Stderr, want.Stderr) {
+			t.Errorf("%q: %+v, want %+v", line, got, want)
+		}
+	}
+}
+
+func TestEveryObjectHasHelpAndListsNothingWithoutADaemon(t *testing.T) {
+	t.Setenv(rundir.Variable, t.TempDir())
+	for i := range command.Objects {
+		object := &command.Objects[i]
+		if len(forms(object)) == 0 {
+			continue
+		}
+		for _, line := range []string{object.Name + " help", "help " + object.Name, object.Name + " --help"} {
+			if got := runLine(line, nil); got.Code != 0 || !strings.Contains(got.Stdout, "bierte "+object.Name) {
+				t.Errorf("%s: %+v", line, got)
+			}
+		}
+		if object.FindVerb("del") != nil {
+			checkOutput(t, "-j "+object.Name, 0, "[]\n")
+			checkOutput(t, object.Name, 0, "")
+		}
+	}
+}
+
+func FuzzResolve(f *testing.F) {
+	f.Add("-n x -j b sh dev bte0 bp 6:7")
+	f.Add("ping to A,B count 3 interval .5")
+	f.Fuzz(func(t *testing.T, line string) {
+		var g globals
+		words, err := g.parseOptions(strings.Split(line, " "))
+		if err != nil || len(words) == 0 {
+			return
+		}
+		_, resolveErr := resolve(words)
+		_, filterErr := parseFilter(words, []string{"dev", "bp", "group", "origin"}, "bp")
+		_, probeErr := parseProbe(words, "count", "interval")
+		_, eventErr := parseEventFilter(words)
+		for _, err := range []error{resolveErr, filterErr, probeErr, eventErr} {
+			if code := (Env{Stderr: io.Discard}).report("", err); code > exitUsage {
+				t.Errorf("%v is not a usage error", err)
+			}
+		}
+	})
+}
