@@ -19,12 +19,16 @@ import (
 	"bierte/tun"
 )
 
+var errNotEthernet = errors.New("it is not an Ethernet interface: to cross an IP-only link, use a routed adjacency")
+
 // port is a configured interface, which need not exist.
 type port struct {
 	link     *link
 	config   config.Port
 	origin   status.Origin
 	counters *datapath.PortCounters
+	accepted bool // the command that added it has passed
+	unfit    bool // the interface of its name is not Ethernet
 
 	// These are set while the interface exists.
 	iface   netstate.Link
@@ -146,14 +150,19 @@ func (l *link) syncPorts(now time.Time) error {
 func (p *port) sync(now time.Time) error {
 	l := p.link
 	iface := l.router.net.Links[p.config.Name]
+	p.unfit = iface.Index != 0 && !iface.Ethernet
+	if p.unfit && !p.accepted {
+		return errNotEthernet
+	}
+	// An unfit interface that takes the name later must not make every other command fail.
+	if p.accepted = true; p.unfit {
+		iface = netstate.Link{}
+	}
 	if iface.Index != p.iface.Index {
 		p.detach(now)
 	}
 	if iface.Index == 0 {
 		return nil
-	}
-	if !iface.Ethernet {
-		return errors.New("it is not an Ethernet interface: to cross an IP-only link, use a routed adjacency")
 	}
 	if iface.MAC != p.iface.MAC && p.hello != nil {
 		// Under its new address the router must not meet its old self.

@@ -59,6 +59,11 @@ func (l *link) status() status.Link {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("the topology's bits span %d sets, so trees need \"link set %s multi on\"", l.domain.sets, c.Name))
 		}
 	}
+	for _, p := range l.ports {
+		if p.unfit {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("port %s: %v", p.config.Name, errNotEthernet))
+		}
+	}
 	if warning := l.reversePathWarning(); warning != "" {
 		s.Warnings = append(s.Warnings, warning)
 	}
