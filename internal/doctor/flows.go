@@ -41,6 +41,10 @@ func (e *examination) members(link *status.Link) {
 		if m.Dev != link.Name {
 			continue
 		}
+		// A backup that has taken over reports as "BACKUP for PRIMARY", and flows to the primary serve it.
+		if _, primary, standsIn := strings.Cut(m.Router, " for "); standsIn {
+			m.Router = primary
+		}
 		flows := flowsOf(byGroup, m.Group)
 		switch remote := m.Origin == "overlay"; {
 		case remote && len(flows) == 0:

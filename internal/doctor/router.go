@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"bierte/encap"
 	"bierte/internal/status"
@@ -20,7 +21,9 @@ func (e *examination) router() {
 			e.problem(Link, "link %s is down", link.Name)("ip link set %s up", link.Name)
 		}
 		for _, warning := range link.Warnings {
-			e.found(Warning, Link, "%s: %s", link.Name, warning)(`see "bierte -d link show %s"`, link.Name)
+			if !strings.Contains(warning, string(RPFilter)) { // which has a check of its own
+				e.found(Warning, Link, "%s: %s", link.Name, warning)(`mend that, and "bierte link show %s" stops warning of it`, link.Name)
+			}
 		}
 		e.ports(link)
 		e.adjacencies(link)
