@@ -26,10 +26,8 @@ type namespaceWatch struct {
 func watchNamespace(lock *rundir.Lock, detached bool) *namespaceWatch {
 	w := &namespaceWatch{lock: lock}
 	w.own, _ = os.Stat("/proc/self/ns/net")
-	// The machine's own namespace, or a container's, lasts whatever names it is
-	// given. Without leave to inspect process 1, this may be the machine's.
-	initial, err := os.Stat("/proc/1/ns/net")
-	lasting := os.SameFile(initial, w.own) && os.Getpid() != 1 || err != nil && inInitialUserNamespace()
+	// The machine's own namespace, or a container's, lasts whatever names it is given.
+	lasting := inInitialNamespace() || w.leadsHere("/proc/1/ns/net") && os.Getpid() != 1
 	if w.own == nil || lasting || !w.findName() && !detached {
 		return &namespaceWatch{}
 	}
@@ -90,7 +88,8 @@ func (w *namespaceWatch) findProcess() bool {
 	return false
 }
 
-func inInitialUserNamespace() bool {
-	uidMap, _ := os.ReadFile("/proc/self/uid_map")
-	return strings.Join(strings.Fields(string(uidMap)), " ") == "0 0 4294967295"
+// inInitialNamespace looks for a setting that the kernel shows only there. Process 1 may be closed even to root.
+func inInitialNamespace() bool {
+	_, err := os.Stat("/proc/sys/net/core/netdev_max_backlog")
+	return err == nil
 }
