@@ -45,6 +45,8 @@ var (
 type Info struct {
 	PID     int    `json:"pid"`
 	Version string `json:"version"`
+	// Goroutines is how many run just now.
+	Goroutines int `json:"goroutines"`
 	// Started changes with each restart, which the PID does not.
 	Started    int64  `json:"started"`
 	Detached   bool   `json:"detached"`

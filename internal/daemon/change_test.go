@@ -17,6 +17,7 @@ import (
 	"bierte/internal/config"
 	"bierte/internal/control"
 	"bierte/internal/rundir"
+	_ "bierte/internal/testenv/seeded"
 )
 
 // fakeRouter refuses a link named "taken", as the kernel would a name in use.

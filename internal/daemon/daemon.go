@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -234,7 +235,12 @@ func (d *daemon) leaveIfIdle() bool {
 	return idle
 }
 
-func (d *daemon) Info() control.Info    { return d.info }
+func (d *daemon) Info() control.Info {
+	info := d.info
+	info.Goroutines = runtime.NumGoroutine()
+	return info
+}
+
 func (d *daemon) Status() status.Router { return d.router.Status() }
 func (d *daemon) Stop() error           { return d.leave(exitClean, "daemon stop") }
 func (d *daemon) HandOver() error       { return d.leave(exitHandOver, "a foreground daemon takes over") }
