@@ -69,7 +69,7 @@ func (p *planner) plan() []config.Protection {
 		toNeighbour, _ = p.tunnel(p.riskyRound, p.neighbour.Name)
 	}
 	rows := slices.Concat(p.egress(toNeighbour), p.transit(toNeighbour, safe))
-	// A row that neither tunnels nor rewrites would do nothing.
+	// Where no tunnel leads on, there is nothing to repair with.
 	return slices.DeleteFunc(rows, func(row config.Protection) bool {
 		return row.Egress.IsZero() && len(row.Tunnel) == 0
 	})
@@ -106,16 +106,20 @@ func (p *planner) transit(toNeighbour config.Protection, safe bool) (rows []conf
 			next[bp] = append(next[bp], side.Far.Router)
 		}
 	}
+	decaps := p.decapBits()
 	for _, bp := range bits {
+		if slices.Contains(decaps, bp) {
+			continue // its row as a decap bit brings the packet to the neighbour
+		}
 		row, bypasses := p.tunnel(p.past, next[bp][0])
 		if !bypasses && !safe {
 			row, bypasses = p.tunnel(p.riskyPast, next[bp][0])
 		}
-		// One row cannot stand in for a bit with several adjacencies or a decap among them.
-		if bypasses && len(next[bp]) == 1 && !slices.Contains(p.decapBits(), bp) {
+		// One row cannot stand in for a bit with several adjacencies.
+		if bypasses && len(next[bp]) == 1 {
 			row.Reset = []encap.BP{bp}
 			rows = append(rows, onBit(row, bp))
-		} else if !slices.Contains(p.decapBits(), bp) {
+		} else {
 			rows = append(rows, onBit(toNeighbour, bp))
 		}
 	}
@@ -133,22 +137,26 @@ func (p *planner) decapBits() []encap.BP {
 	return slices.DeleteFunc(bits, encap.BP.IsZero)
 }
 
-// egress returns the neighbour's backup entry, and a row for each of its decap bits.
+// egress returns the backup entry, and a row for each of the neighbour's decap bits.
 func (p *planner) egress(toNeighbour config.Protection) (rows []config.Protection) {
-	backup, backedUp := p.backupEntry()
-	if backedUp {
+	backup, primary := p.backupEntry()
+	if primary != nil {
 		rows = append(rows, backup)
 	}
-	for _, bp := range p.decapBits() {
+	bits := p.decapBits()
+	if primary != nil && primary != p.neighbour {
+		bits = append(bits, primary.BP)
+	}
+	for _, bp := range bits {
 		row := onBit(toNeighbour, bp)
 		switch {
-		case !backedUp || bp != p.neighbour.BP:
-		case backup.Backup == p.neighbour.Standby:
-			// The backup now serves the shared LANs, so a living neighbour must leave them out.
-			row.Reset, row.Add = []encap.BP{bp}, []encap.BP{p.neighbour.Unshared}
+		case primary == nil || bp != primary.BP:
+		case backup.Backup == primary.Standby:
+			// The backup now serves the shared LANs, so a living primary must leave them out.
+			row.Reset, row.Add = []encap.BP{bp}, []encap.BP{primary.Unshared}
 		default:
-			// The backup's own bit serves a shared LAN only once the neighbour has left
-			// it, so a living neighbour needs back the bit that the backup entry clears.
+			// The backup's own bit serves a shared LAN only once the primary has left
+			// it, so a living primary needs back the bit that the backup entry clears.
 			row.Add = []encap.BP{bp}
 		}
 		rows = append(rows, row)
@@ -156,19 +164,47 @@ func (p *planner) egress(toNeighbour config.Protection) (rows []config.Protectio
 	return rows
 }
 
-func (p *planner) backupEntry() (entry config.Protection, ok bool) {
-	backup := p.graph.Router(p.neighbour.Backup)
-	if backup == nil || backup == p.neighbour || p.neighbour.BP.IsZero() {
+// backupEntry protects the neighbour as an egress. An adjacency has room for one
+// such entry: if the neighbour needs none, it goes to an egress that hangs from
+// the neighbour alone, and so is lost with it.
+func (p *planner) backupEntry() (entry config.Protection, primary *topology.Router) {
+	if entry, ok := p.backupOf(p.neighbour); ok {
+		return entry, p.neighbour
+	}
+	for side := range p.graph.Topology().Sides(p.neighbour.Name) {
+		stub := p.graph.Router(side.Far.Router)
+		if stub == nil || stub.Standby.IsZero() || stub.Name == p.failed.Near.Router || !p.hangsFromNeighbour(stub.Name) {
+			continue
+		}
+		if entry, ok := p.backupOf(stub); ok {
+			return entry, stub
+		}
+	}
+	return entry, nil
+}
+
+func (p *planner) hangsFromNeighbour(router string) bool {
+	for side := range p.graph.Topology().Sides(router) {
+		if side.Far.Router != p.neighbour.Name {
+			return false
+		}
+	}
+	return true
+}
+
+func (p *planner) backupOf(primary *topology.Router) (entry config.Protection, ok bool) {
+	backup := p.graph.Router(primary.Backup)
+	if backup == nil || backup == primary || primary.BP.IsZero() {
 		return entry, false
 	}
-	decap := p.neighbour.Standby
-	if decap.IsZero() || p.neighbour.Unshared.IsZero() {
+	decap := primary.Standby
+	if decap.IsZero() || primary.Unshared.IsZero() {
 		decap = backup.BP
 	}
 	path, ok := p.past(backup.Name)
 	if !ok {
 		path, ok = p.riskyPast(backup.Name)
 	}
-	entry = config.Protection{BP: p.failed.Near.BP, Egress: p.neighbour.BP, Backup: decap, Path: append(path, decap)}
+	entry = config.Protection{BP: p.failed.Near.BP, Egress: primary.BP, Backup: decap, Path: append(path, decap)}
 	return entry, ok && !decap.IsZero()
 }

@@ -42,7 +42,7 @@ func (e Edge) at(t float64) Point {
 
 // near returns the point of an edge's curve at about a distance from one end.
 func (e Edge) near(side int, distance float64) Point {
-	t := min(0.36, distance/(e.Curve[2].minus(e.Curve[0]).length()+1e-9))
+	t := min(0.42, distance/(e.Curve[2].minus(e.Curve[0]).length()+1e-9))
 	if side == 1 {
 		t = 1 - t
 	}

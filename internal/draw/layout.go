@@ -46,6 +46,7 @@ func (s *Scene) LayOut() error {
 	s.separate()
 	s.frame()
 	s.route()
+	s.placeLabels()
 	return nil
 }
 
@@ -141,93 +142,27 @@ func (s *Scene) flaws(points []Point, pairs []spring) (score float64) {
 	return score
 }
 
-// turnWide turns the long axis level, with the first node to the left and the last below.
-func turnWide(points []Point) []Point {
-	var centre Point
-	for _, p := range points {
-		centre = centre.plus(p.times(1 / float64(len(points))))
-	}
-	var xx, xy, yy float64
-	for _, p := range points {
-		p = p.minus(centre)
-		xx, xy, yy = xx+p.X*p.X, xy+p.X*p.Y, yy+p.Y*p.Y
-	}
-	sin, cos := math.Sincos(math.Atan2(2*xy, xx-yy) / 2)
-	right, down := Point{cos, sin}, Point{-sin, cos}
-	if points[0].minus(centre).dot(right) > 0 {
-		right = right.times(-1)
-	}
-	if points[len(points)-1].minus(centre).dot(down) < 0 {
-		down = down.times(-1)
-	}
-	turned := make([]Point, len(points))
-	for i, p := range points {
-		turned[i] = Point{p.minus(centre).dot(right), p.minus(centre).dot(down)}
-	}
-	return turned
-}
-
-// separate pushes apart nodes that overlap, and nodes off the edges that graze them.
-func (s *Scene) separate() {
-	const gap, clearance = 26.0, 14.0
-	for round, moved := 0, true; moved && round < 60; round++ {
-		moved = false
-		for i := range s.Nodes {
-			a := &s.Nodes[i]
-			for _, e := range s.Edges {
-				if round >= 20 || len(s.Nodes)*len(s.Edges) > 100_000 {
-					break
-				}
-				offset := offsetFromSegment(a.Point, s.Nodes[e.Ends[0]].Point, s.Nodes[e.Ends[1]].Point)
-				away := offset.unit()
-				reach := (math.Abs(away.X)*a.Width+math.Abs(away.Y)*a.Height)/2 + clearance
-				if short := reach - offset.length(); short > 1 && !slices.Contains(e.Ends[:], i) {
-					a.Point, moved = a.plus(away.times(short/2)), true
-				}
-			}
-			for j := range i {
-				b := &s.Nodes[j]
-				d := a.minus(b.Point)
-				if overlap := min((a.Width+b.Width)/2-math.Abs(d.X), (a.Height+b.Height)/2-math.Abs(d.Y)) + gap; overlap > 1 {
-					push := d.unit().times(overlap / 2)
-					a.Point, b.Point, moved = a.plus(push), b.minus(push), true
-				}
+// turnWide turns a layout to fit a wide page, with the first node to the left and
+// the last below. It then flattens it a little, as the nodes themselves are flat.
+func turnWide(points []Point) (best []Point) {
+	const angles, stretch = 72, 1.14
+	bestScore := math.Inf(1)
+	for i := range angles {
+		sin, cos := math.Sincos(2 * math.Pi * float64(i) / angles)
+		turned := make([]Point, len(points))
+		left, top, bottom := math.Inf(1), math.Inf(1), math.Inf(-1)
+		for n, p := range points {
+			p = Point{p.dot(Point{cos, sin}) * stretch, p.dot(Point{-sin, cos}) / stretch}
+			turned[n], left, top, bottom = p, min(left, p.X), min(top, p.Y), max(bottom, p.Y)
+		}
+		if last := turned[len(turned)-1]; last.Y-top < bottom-last.Y {
+			for n := range turned {
+				turned[n].Y = -turned[n].Y
 			}
 		}
-	}
-}
-
-// frame moves the nodes onto a page that fits them, and to whole pixels.
-func (s *Scene) frame() {
-	corner := Point{math.Inf(1), math.Inf(1)}
-	for _, n := range s.Nodes {
-		corner = Point{min(corner.X, n.X-n.Width/2), min(corner.Y, n.Y-n.Height/2)}
-	}
-	for i := range s.Nodes {
-		n := &s.Nodes[i]
-		n.X, n.Y = math.Round(n.X-corner.X+margin), math.Round(n.Y-corner.Y+margin)
-		s.Width, s.Height = max(s.Width, math.Ceil(n.X+n.Width/2+margin)), max(s.Height, math.Ceil(n.Y+n.Height/2+margin))
-	}
-}
-
-// route draws edges straight, and bows apart those that join the same nodes.
-func (s *Scene) route() {
-	const bow = 64.0
-	parallel := map[[2]int][]int{}
-	for i, e := range s.Edges {
-		key := [2]int{min(e.Ends[0], e.Ends[1]), max(e.Ends[0], e.Ends[1])}
-		parallel[key] = append(parallel[key], i)
-	}
-	for key, edges := range parallel {
-		first, second := s.Nodes[key[0]].Point, s.Nodes[key[1]].Point
-		along := second.minus(first).unit()
-		for k, i := range edges {
-			e := &s.Edges[i]
-			control := first.plus(second).times(0.5).plus(Point{-along.Y, along.X}.times(bow * (float64(k) - float64(len(edges)-1)/2)))
-			e.Curve = [3]Point{s.Nodes[e.Ends[0]].border(control), control, s.Nodes[e.Ends[1]].border(control)}
-			if len(edges) == 1 {
-				e.Curve[1] = e.Curve[0].plus(e.Curve[2]).times(0.5)
-			}
+		if score := bottom - top + 0.25*(turned[0].X-left); score < bestScore-1e-6 {
+			best, bestScore = turned, score
 		}
 	}
+	return best
 }

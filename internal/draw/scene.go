@@ -44,6 +44,8 @@ type Edge struct {
 	Cost       uint32      `json:"cost,omitempty"`
 	// Curve is a quadratic Bézier curve from the border of one end to that of the other.
 	Curve [3]Point `json:"curve"`
+	// Labels are the places of the two bits.
+	Labels [2]Point `json:"labels"`
 }
 
 // maxHosts is the most hosts that a scene shows. With more, it shows only those

@@ -113,7 +113,7 @@ func (p *picture) labels(c *canvas, e Edge) {
 		if e.Bits[side].IsZero() {
 			continue
 		}
-		at, text := e.near(side, 32), e.Bits[side].String()
+		at, text := e.Labels[side], e.Bits[side].String()
 		fill, stroke, ink, weight := "#ffffff", lineColour, faintColour, ""
 		if used {
 			fill, stroke, ink, weight = treeColour, treeColour, "#ffffff", bold

@@ -152,7 +152,7 @@ func (p *parser) membership(n *yaml.Node) config.Membership {
 		"last-member-interval", "fast-leave", "max-groups", "max-sources")
 	// The longest times are those that IGMPv3 can encode (RFC 3376 sections 4.1.1 and 4.1.7).
 	const longestQuery, longestResponse = 31744 * time.Second, 3174 * time.Second
-	return config.Membership{
+	m := config.Membership{
 		IGMPVersion:        uint8(p.number(f["igmp-version"], "igmp-version", 1, 3)),
 		MLDVersion:         uint8(p.number(f["mld-version"], "mld-version", 1, 2)),
 		Robustness:         uint8(p.number(f["robustness"], "robustness", 1, 7)),
@@ -163,6 +163,10 @@ func (p *parser) membership(n *yaml.Node) config.Membership {
 		MaxGroups:          int(p.number(f["max-groups"], "max-groups", 1, 1_000_000)),
 		MaxSources:         int(p.number(f["max-sources"], "max-sources", 1, 1_000_000)),
 	}
+	if m.QueryInterval != 0 && m.QueryResponse >= m.QueryInterval { // RFC 3376 section 8.3
+		p.fail(f["query-response"], "query-response must be shorter than query-interval")
+	}
+	return m
 }
 
 // declare reads the name of a new router, host or LAN.

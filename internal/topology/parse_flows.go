@@ -3,12 +3,12 @@ package topology
 import (
 	"cmp"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	"bierte/encap"
+	"bierte/internal/config"
 )
 
 func (p *parser) readFlows(n *yaml.Node) {
@@ -29,16 +29,20 @@ func (p *parser) readFlows(n *yaml.Node) {
 		group, source netip.Prefix
 	}
 	lines := map[flowKey]int{}
+	judge := config.Link{BSL: p.t.BSL, MaxSI: 255}
 	for _, item := range items {
 		f := p.fields(item, "a flow", "from", "group", "source", "to", "bits", "via", "avoid", "minimize")
 		p.require(item, f, "a flow", "from", "group")
 		flow := Flow{From: p.router(f["from"])}
-		p.flowAddresses(&flow, f)
+		flow.Group, flow.Source = p.prefix(f["group"], "the group"), p.prefix(f["source"], "the source")
 		if f["bits"] != nil {
 			p.flowBits(&flow, f, meaningful)
 		} else {
 			p.flowReceivers(&flow, f["to"])
 			p.flowConstraints(&flow, f, linked)
+		}
+		if err := judge.CheckFlow(&flow.Flow); err != nil {
+			p.fail(item, "%w", err)
 		}
 		key := flowKey{flow.From, flow.Group, flow.Source}
 		if line, repeated := lines[key]; repeated {
@@ -50,29 +54,6 @@ func (p *parser) readFlows(n *yaml.Node) {
 		lines[key] = item.Line
 		p.t.Flows = append(p.t.Flows, flow)
 	}
-}
-
-var linkLocalGroups = []netip.Prefix{netip.MustParsePrefix("224.0.0.0/24"), netip.MustParsePrefix("ff02::/16"), netip.MustParsePrefix("ff01::/16")}
-
-func (p *parser) flowAddresses(flow *Flow, f fields) {
-	group, source := p.prefix(f["group"], "the group"), p.prefix(f["source"], "the source")
-	switch {
-	case p.err != nil:
-	case !group.Masked().Addr().IsMulticast() || !group.Addr().Is4() && group.Bits() < 8 || group.Bits() < 4:
-		p.fail(f["group"], "%s is not a multicast group: it must lie in 224.0.0.0/4 or ff00::/8", prefixText(group))
-	case group != group.Masked():
-		p.fail(f["group"], "%s has bits set beyond its length: did you mean %s?", group, group.Masked())
-	case slices.ContainsFunc(linkLocalGroups, func(l netip.Prefix) bool { return l.Contains(group.Addr()) && group.Bits() >= l.Bits() }):
-		p.fail(f["group"], "%s is link-local, and such groups never enter the domain", prefixText(group))
-	case !source.IsValid():
-	case source != source.Masked():
-		p.fail(f["source"], "%s has bits set beyond its length: did you mean %s?", source, source.Masked())
-	case source.Addr().IsMulticast():
-		p.fail(f["source"], "the source %s is a multicast address", prefixText(source))
-	case source.Addr().Is4() != group.Addr().Is4():
-		p.fail(f["source"], "the source and the group must be both IPv4 or both IPv6")
-	}
-	flow.Group, flow.Source = group, source
 }
 
 func (p *parser) flowBits(flow *Flow, f fields, meaningful map[encap.BP]bool) {
