@@ -1,6 +1,7 @@
 package bfd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -13,76 +14,90 @@ import (
 // maxDrain bounds the packets read between two looks at the timers.
 const maxDrain = 1024
 
-// run serves the sessions until the port is closed. The port's read deadline is its only timer.
-func (s *Service) run(port *os.File) {
-	conn, err := port.SyscallConn()
+// listener is an open control port. Its read deadline is the only timer of its sessions.
+type listener struct {
+	port controlPort
+	file *os.File
+	due  time.Time // when the loop is meant to wake
+	reader
+}
+
+// run serves a port's sessions until it is closed.
+func (s *Service) run(l *listener) {
+	conn, err := l.file.SyscallConn()
 	if err != nil {
 		return
 	}
-	var r reader
 	step := func(fd uintptr) bool {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if s.port == port {
-			s.step(int(fd), &r)
+		if s.ports[l.port] == l {
+			s.step(l, int(fd))
 		}
 		return false
 	}
 	for errors.Is(conn.Read(step), os.ErrDeadlineExceeded) {
-		_ = port.SetReadDeadline(time.Time{}) // if it is closed, Read says so
+		_ = l.file.SetReadDeadline(time.Time{}) // if it is closed, Read says so
 	}
 }
 
-// wake makes the loop take a step now.
+// wake makes the loops take a step now.
 func (s *Service) wake() {
-	if s.port != nil {
-		_ = s.port.SetReadDeadline(time.Now())
+	for _, l := range s.ports {
+		_ = l.file.SetReadDeadline(time.Now())
 	}
 }
 
-func (s *Service) step(fd int, r *reader) {
+func (s *Service) step(l *listener, fd int) {
 	// The time is taken first, so no session expires while its packet waits in the socket.
 	now := time.Now()
-	drained := s.drain(fd, r)
+	drained := s.drain(l, fd)
 	var late time.Duration
-	if !s.due.IsZero() {
-		late = now.Sub(s.due)
+	if !l.due.IsZero() {
+		late = now.Sub(l.due)
 	}
-	s.due = time.Time{}
+	l.due = time.Time{}
 	for _, session := range s.sessions {
-		session.Excuse(now, late)
-		s.advance(now, session)
-		s.due = timers.Earliest(s.due, session.Deadline())
+		if session.peer.port() == l.port {
+			session.Excuse(now, late)
+			s.advance(now, session)
+			l.due = timers.Earliest(l.due, session.Deadline())
+		}
 	}
 	if !drained {
-		s.due = now
+		l.due = now
 	}
-	_ = s.port.SetReadDeadline(s.due)
+	_ = l.file.SetReadDeadline(l.due)
 }
 
 // drain reads the packets that wait, and reports whether those were all.
-func (s *Service) drain(fd int, r *reader) bool {
+func (s *Service) drain(l *listener, fd int) bool {
 	for range maxDrain {
-		d, err := r.read(fd)
+		d, err := l.read(fd)
 		if err != nil {
 			return true
 		}
-		session := s.sessions[d.from]
-		if session == nil {
-			session = s.sessions[key{addr: d.from.addr}]
-		}
 		p, err := Parse(d.data)
-		if p.Yours != 0 {
-			// The discriminator alone decides (RFC 5881 section 3): the neighbour may have several addresses.
-			session = s.byMine[p.Yours]
+		// Once it is known the discriminator decides, as the neighbour may have several addresses (RFC 5881 section 3).
+		session := s.byMine[p.Yours]
+		if p.Yours == 0 {
+			session = cmp.Or(s.sessions[d.from], s.sessions[key{addr: d.from.addr}])
 		}
-		if err != nil || d.ttl != singleHopTTL || session == nil || session.peer.Index != 0 && session.peer.Index != d.from.index {
+		if err != nil || session == nil || !session.peer.accepts(l.port, d) {
 			s.log.Debug("BFD packet ignored", "from", d.from.addr, "ttl", d.ttl, "error", err)
 			continue
 		}
 		session.Receive(time.Now(), p)
 	}
 	return false
+}
+
+// accepts reports whether a datagram came the way that this peer's must.
+func (p Peer) accepts(port controlPort, d datagram) bool {
+	if p.Multihop { // no TTL vouches for it, so its source must
+		return port == multihopPort && d.from.addr == keyOf(0, p.Addr).addr
+	}
+	return port == singleHopPort && d.ttl == singleHopTTL && (p.Index == 0 || p.Index == d.from.index)
 }
 
 // advance sends what a session has to send, and reports a change of its status.

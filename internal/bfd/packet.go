@@ -1,6 +1,6 @@
 // Package bfd detects a dead neighbour by Bidirectional Forwarding Detection.
 // [Session] is the pure state machine of RFC 5880, in asynchronous mode without
-// echo or authentication. [Service] runs sessions over UDP as RFC 5881 says.
+// echo or authentication. [Service] runs sessions over UDP (RFC 5881 and 5883).
 package bfd
 
 import (

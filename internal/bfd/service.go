@@ -1,11 +1,11 @@
 package bfd
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
-	"os"
 	"sync"
 	"time"
 )
@@ -17,6 +17,15 @@ type Peer struct {
 	Addr       netip.Addr
 	Interval   time.Duration
 	Multiplier uint8
+	// Multihop is for a neighbour behind IP routers (RFC 5883). Both ends must agree on it.
+	Multihop bool
+}
+
+func (p Peer) port() controlPort {
+	if p.Multihop {
+		return multihopPort
+	}
+	return singleHopPort
 }
 
 // key identifies a session (RFC 5881 section 3).
@@ -37,7 +46,7 @@ type running struct {
 	reported Status
 }
 
-// Service runs single-hop sessions on one goroutine. It is safe for concurrent use.
+// Service runs sessions, on one goroutine for each control port. It is safe for concurrent use.
 // Its sockets belong to the network namespace of the thread that calls Set.
 type Service struct {
 	log     *slog.Logger
@@ -45,10 +54,9 @@ type Service struct {
 
 	changing sync.Mutex // held throughout Set and Close, and taken before mu
 	mu       sync.Mutex
-	port     *os.File // nil while there are no sessions
+	ports    map[controlPort]*listener // those that have sessions
 	sessions map[key]*running
 	byMine   map[Discriminator]*running
-	due      time.Time // when the loop is meant to wake
 }
 
 // NewService returns a service with no sessions. It calls changed, on a goroutine
@@ -106,64 +114,72 @@ func (s *Service) Reset(index int) {
 func (s *Service) replace(wanted map[key]Peer, adminDown bool) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	port, sockets, err := s.open(wanted)
-	if err != nil {
+	ports, sockets := map[controlPort]*listener{}, map[key]transmitter{}
+	if err := s.open(wanted, ports, sockets); err != nil {
+		for _, socket := range sockets {
+			socket.close()
+		}
+		closeUnless(ports, s.ports)
 		return err
 	}
+	// Closing a port waits for its loop, which may be waiting for mu.
+	defer closeUnless(s.ports, ports)
 	s.mu.Lock()
-	old, now := s.port, time.Now()
+	defer s.mu.Unlock()
+	now := time.Now()
 	for k, r := range s.sessions {
-		if _, stays := wanted[k]; !stays {
-			r.end(now, adminDown)
-			delete(s.sessions, k)
-			delete(s.byMine, r.mine)
+		if p, stays := wanted[k]; stays && p.port() == r.peer.port() {
+			r.peer = p
+			r.Configure(now, p.Interval, p.Multiplier)
+			continue
+		}
+		r.end(now, adminDown)
+		delete(s.sessions, k)
+		delete(s.byMine, r.mine)
+	}
+	for k, socket := range sockets {
+		s.add(now, k, wanted[k], socket)
+	}
+	for number, l := range ports {
+		if s.ports[number] == nil {
+			go s.run(l)
 		}
 	}
-	for k, p := range wanted {
-		if socket, isNew := sockets[k]; isNew {
-			s.add(now, k, p, socket)
-		} else {
-			s.sessions[k].peer = p
-			s.sessions[k].Configure(now, p.Interval, p.Multiplier)
-		}
-	}
-	if s.port = port; old == nil && port != nil {
-		go s.run(port)
-	}
+	s.ports = ports
 	s.wake()
-	s.mu.Unlock()
-	if old != nil && port == nil {
-		old.Close() // waits for the loop, which may be waiting for mu
+	return nil
+}
+
+// open gathers the control ports that the sessions need, and a socket for each new session.
+func (s *Service) open(wanted map[key]Peer, ports map[controlPort]*listener, sockets map[key]transmitter) error {
+	for k, p := range wanted {
+		l := cmp.Or(ports[p.port()], s.ports[p.port()])
+		if l == nil {
+			file, err := listen(p.port())
+			if err != nil {
+				return err
+			}
+			l = &listener{port: p.port(), file: file}
+		}
+		ports[l.port] = l
+		if r := s.sessions[k]; r != nil && r.peer.port() == l.port {
+			continue
+		}
+		socket, err := dial(k, l.port)
+		if err != nil {
+			return fmt.Errorf("open a socket for BFD with %s on %q: %w", p.Addr, p.Interface, err)
+		}
+		sockets[k] = socket
 	}
 	return nil
 }
 
-// open returns the control port if any session is wanted, and a socket for each new one.
-func (s *Service) open(wanted map[key]Peer) (port *os.File, sockets map[key]transmitter, err error) {
-	if len(wanted) == 0 {
-		return nil, nil, nil
-	}
-	sockets = map[key]transmitter{}
-	for k, p := range wanted {
-		if s.sessions[k] != nil {
-			continue
-		}
-		socket, dialErr := dial(k)
-		if dialErr != nil {
-			err = fmt.Errorf("open a socket for BFD with %s on %q: %w", p.Addr, p.Interface, dialErr)
-			break
-		}
-		sockets[k] = socket
-	}
-	if port = s.port; port == nil && err == nil {
-		port, err = listen()
-	}
-	if err != nil {
-		for _, socket := range sockets {
-			socket.close()
+func closeUnless(ports, kept map[controlPort]*listener) {
+	for number, l := range ports {
+		if kept[number] == nil {
+			l.file.Close()
 		}
 	}
-	return port, sockets, err
 }
 
 func (s *Service) add(now time.Time, k key, p Peer, socket transmitter) {

@@ -66,7 +66,7 @@ func stations(t *testing.T) (a, b *station) {
 func (s *station) set(interval time.Duration) error {
 	var peers []Peer
 	for _, addr := range s.peers {
-		peers = append(peers, Peer{"eth0", s.index, addr, interval, 10})
+		peers = append(peers, Peer{"eth0", s.index, addr, interval, 10, false})
 	}
 	return s.ns.Do(func() error { return s.Set(peers) })
 }
@@ -124,7 +124,7 @@ func TestPacketsThatCrossedARouterAreIgnored(t *testing.T) {
 	for _, ttl := range []int{254, 255} {
 		must(t, ipv4.NewPacketConn(socket).SetTTL(ttl))
 		p := Packet{State: Down, Multiplier: 100, Mine: Discriminator(ttl), DesiredTX: time.Second, RequiredRX: time.Second, Poll: true}
-		_, err := socket.WriteTo(p.Append(nil), &net.UDPAddr{IP: b.peers[0].AsSlice(), Port: controlPort})
+		_, err := socket.WriteTo(p.Append(nil), &net.UDPAddr{IP: b.peers[0].AsSlice(), Port: int(singleHopPort)})
 		must(t, err)
 		// An answer to the first would be among the next two packets.
 		must(t, socket.SetReadDeadline(time.Now().Add(testenv.Patience)))
@@ -142,12 +142,38 @@ func TestPacketsThatCrossedARouterAreIgnored(t *testing.T) {
 	a.await(Status{State: Init})
 }
 
-func TestAgainstFRR(t *testing.T) {
+func TestMultihopAgainstFRRBehindARouter(t *testing.T) {
 	t.Parallel()
+	needFRR(t)
+	a, router := stations(t)
+	far, prefixes := testenv.NewNamespace(t), func(s string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(s)} }
+	must(t, netns.AddVeth(netns.End{Namespace: router.ns, Name: "eth1", Addrs: prefixes("10.0.1.2/24")}, netns.End{Namespace: far, Name: "eth0", Addrs: prefixes("10.0.1.3/24")}, 0))
+	must(t, router.ns.Sysctl("net/ipv4/ip_forward", "1"))
+	must(t, a.ns.AddRoute("eth0", prefixes("10.0.1.0/24")[0], netip.MustParseAddr("10.0.0.2")))
+	must(t, far.AddRoute("eth0", prefixes("10.0.0.0/24")[0], netip.MustParseAddr("10.0.1.2")))
+	t.Cleanup(func() { must(t, frr.Stop(far.Name())) })
+	must(t, frr.Start(far.Name(), frr.BFDD, "bfd\n peer 10.0.0.1 multihop local-address 10.0.1.3\n exit\n"))
+	a.index, a.peers = 0, []netip.Addr{netip.MustParseAddr("10.0.1.3")}
+	for _, multihop := range []bool{false, true} {
+		must(t, a.ns.Do(func() error {
+			return a.Set([]Peer{{Addr: a.peers[0], Interval: 100 * time.Millisecond, Multiplier: 10, Multihop: multihop}})
+		}))
+	}
+	a.await(up)
+	must(t, router.ns.Sysctl("net/ipv4/ip_forward", "0"))
+	a.await(failed)
+}
+
+func needFRR(t *testing.T) {
 	testenv.Root(t)
 	if err := frr.Available(frr.BFDD); err != nil {
 		testenv.Missing(t, "%v", err)
 	}
+}
+
+func TestAgainstFRR(t *testing.T) {
+	t.Parallel()
+	needFRR(t)
 	a, b := stations(t)
 	name := b.ns.Name()
 	t.Cleanup(func() { must(t, frr.Stop(name)) })

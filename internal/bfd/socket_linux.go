@@ -11,9 +11,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// RFC 5881 sections 4 and 5.
+// controlPort is the UDP port that a kind of session sends to.
+type controlPort int
+
+// RFC 5881 section 4 and RFC 5883 section 5.
 const (
-	controlPort     = 3784
+	singleHopPort controlPort = 3784
+	multihopPort  controlPort = 4784
+)
+
+const (
 	firstSourcePort = 49152
 	singleHopTTL    = 255
 
@@ -45,8 +52,8 @@ func bindPort(fd, family, port int) error {
 	return unix.Bind(fd, &unix.SockaddrInet6{Port: port})
 }
 
-// listen opens the control port, for both families unless the kernel has no IPv6.
-func listen() (*os.File, error) {
+// listen opens a control port, for both families unless the kernel has no IPv6.
+func listen(port controlPort) (*os.File, error) {
 	ipv4 := []option{{unix.IPPROTO_IP, unix.IP_PKTINFO, 1}, {unix.IPPROTO_IP, unix.IP_RECVTTL, 1}}
 	family := unix.AF_INET6
 	fd, err := udpSocket(family, append(ipv4, option{unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0},
@@ -58,9 +65,9 @@ func listen() (*os.File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a BFD socket: %w", err)
 	}
-	if err := bindPort(fd, family, controlPort); err != nil {
+	if err := bindPort(fd, family, int(port)); err != nil {
 		unix.Close(fd)
-		return nil, fmt.Errorf("BFD needs UDP port %d: %w; stop the program that holds it in this namespace, such as FRR's bfdd, or turn BFD off", controlPort, err)
+		return nil, fmt.Errorf("BFD needs UDP port %d: %w; stop the program that holds it in this namespace, such as FRR's bfdd, or turn BFD off", port, err)
 	}
 	return os.NewFile(uintptr(fd), "bfd"), nil
 }
@@ -114,11 +121,11 @@ type transmitter struct {
 	to unix.Sockaddr
 }
 
-func dial(peer key) (transmitter, error) {
-	family, to := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: controlPort, Addr: peer.addr.As16(), ZoneId: uint32(peer.index)})
+func dial(peer key, port controlPort) (transmitter, error) {
+	family, to := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: int(port), Addr: peer.addr.As16(), ZoneId: uint32(peer.index)})
 	options := []option{{unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, singleHopTTL}, {unix.IPPROTO_IPV6, unix.IPV6_TCLASS, dscpCS6}}
 	if peer.addr.Is4() {
-		family, to = unix.AF_INET, &unix.SockaddrInet4{Port: controlPort, Addr: peer.addr.As4()}
+		family, to = unix.AF_INET, &unix.SockaddrInet4{Port: int(port), Addr: peer.addr.As4()}
 		options = []option{{unix.IPPROTO_IP, unix.IP_TTL, singleHopTTL}, {unix.IPPROTO_IP, unix.IP_TOS, dscpCS6}}
 	}
 	fd, err := udpSocket(family, append(options,
