@@ -3,93 +3,87 @@ package bfd
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
-	"os"
+	"slices"
 	"time"
 
 	"bierte/internal/timers"
 )
 
-// maxDrain bounds the packets read between two looks at the timers.
-const maxDrain = 1024
-
-// listener is an open control port. Its read deadline is the only timer of its sessions.
-type listener struct {
-	port controlPort
-	file *os.File
-	due  time.Time // when the loop is meant to wake
-	reader
-}
-
-// run serves a port's sessions until it is closed.
+// run starts to serve a port.
 func (s *Service) run(l *listener) {
-	conn, err := l.file.SyscallConn()
-	if err != nil {
-		return
-	}
-	step := func(fd uintptr) bool {
+	l.serve(func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.ports[l.port] == l {
-			s.step(l, int(fd))
+			s.step(l)
 		}
-		return false
-	}
-	for errors.Is(conn.Read(step), os.ErrDeadlineExceeded) {
-		_ = l.file.SetReadDeadline(time.Time{}) // if it is closed, Read says so
-	}
+	})
 }
 
-// wake makes the loops take a step now.
+// wake makes every port take a step now.
 func (s *Service) wake() {
 	for _, l := range s.ports {
-		_ = l.file.SetReadDeadline(time.Now())
+		l.setTimer(time.Now())
 	}
 }
 
-func (s *Service) step(l *listener, fd int) {
-	// The time is taken first, so no session expires while its packet waits in the socket.
+func (s *Service) step(l *listener) {
+	// The time is taken first, so no session expires while its packet waits in a socket.
 	now := time.Now()
-	drained := s.drain(l, fd)
+	drained := s.drain(l, now)
 	var late time.Duration
 	if !l.due.IsZero() {
 		late = now.Sub(l.due)
 	}
+	sending := make([]time.Duration, 0, 4) // the intervals whose time has come
+	for _, session := range s.sessions {
+		if from, _ := session.window(); session.peer.port() == l.port && timers.Due(from, now) && !slices.Contains(sending, session.sendInterval()) {
+			sending = append(sending, session.sendInterval())
+		}
+	}
 	l.due = time.Time{}
 	for _, session := range s.sessions {
-		if session.peer.port() == l.port {
-			session.Excuse(now, late)
-			s.advance(now, session)
-			l.due = timers.Earliest(l.due, session.Deadline())
+		if session.peer.port() != l.port {
+			continue
 		}
+		// One early packet puts a session in step with the others, and one wake-up then serves them all.
+		if from, _ := session.window(); !from.IsZero() && session.Status().State == Up && slices.Contains(sending, session.sendInterval()) {
+			session.urgentAt = now
+		}
+		session.Excuse(now, late)
+		s.advance(now, session)
+		l.due = timers.Earliest(l.due, session.Deadline())
 	}
 	if !drained {
 		l.due = now
 	}
-	_ = l.file.SetReadDeadline(l.due)
+	l.setTimer(l.due)
 }
 
-// drain reads the packets that wait, and reports whether those were all.
-func (s *Service) drain(l *listener, fd int) bool {
-	for range maxDrain {
-		d, err := l.read(fd)
-		if err != nil {
-			return true
-		}
-		p, err := Parse(d.data)
+// drain hands the waiting packets to their sessions in order, and reports whether those were all.
+func (s *Service) drain(l *listener, now time.Time) bool {
+	l.datagrams = l.datagrams[:0]
+	// In this order no "still up" is left behind to follow a later "down".
+	urgent := l.read(l.urgent)
+	steady := l.read(l.steady)
+	slices.SortStableFunc(l.datagrams, func(a, b datagram) int { return a.arrived.Compare(b.arrived) })
+	for _, d := range l.datagrams {
 		// Once it is known the discriminator decides, as the neighbour may have several addresses (RFC 5881 section 3).
-		session := s.byMine[p.Yours]
-		if p.Yours == 0 {
+		session := s.byMine[d.Yours]
+		if d.Yours == 0 {
 			session = cmp.Or(s.sessions[d.from], s.sessions[key{addr: d.from.addr}])
 		}
-		if err != nil || session == nil || !session.peer.accepts(l.port, d) {
-			s.log.Debug("BFD packet ignored", "from", d.from.addr, "ttl", d.ttl, "error", err)
+		if d.err != nil || session == nil || !session.peer.accepts(l.port, d) {
+			s.log.Debug("BFD packet ignored", "from", d.from.addr, "ttl", d.ttl, "error", d.err)
 			continue
 		}
-		session.Receive(time.Now(), p)
+		// The bounds keep a step of the wall clock from ageing a packet.
+		age := min(max(now.Sub(d.arrived), 0), now.Sub(l.drained))
+		session.Receive(now.Add(-age), d.Packet)
 	}
-	return false
+	l.drained = now
+	return urgent && steady
 }
 
 // accepts reports whether a datagram came the way that this peer's must.

@@ -66,11 +66,12 @@ type Packet struct {
 const (
 	packetLen = 24
 
-	flagPoll       = 0x20
-	flagFinal      = 0x10
-	flagAuth       = 0x04
-	flagDemand     = 0x02
-	flagMultipoint = 0x01
+	flagPoll        = 0x20
+	flagFinal       = 0x10
+	flagIndependent = 0x08
+	flagAuth        = 0x04
+	flagDemand      = 0x02
+	flagMultipoint  = 0x01
 )
 
 // Parse reads a packet, and refuses those that RFC 5880 section 6.8.6 discards whatever the session.

@@ -46,7 +46,7 @@ type running struct {
 	reported Status
 }
 
-// Service runs sessions, on one goroutine for each control port. It is safe for concurrent use.
+// Service runs sessions in the background. It is safe for concurrent use.
 // Its sockets belong to the network namespace of the thread that calls Set.
 type Service struct {
 	log     *slog.Logger
@@ -122,7 +122,7 @@ func (s *Service) replace(wanted map[key]Peer, adminDown bool) error {
 		closeUnless(ports, s.ports)
 		return err
 	}
-	// Closing a port waits for its loop, which may be waiting for mu.
+	// Closing a port waits for its step, which may be waiting for mu.
 	defer closeUnless(s.ports, ports)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -142,7 +142,7 @@ func (s *Service) replace(wanted map[key]Peer, adminDown bool) error {
 	}
 	for number, l := range ports {
 		if s.ports[number] == nil {
-			go s.run(l)
+			s.run(l)
 		}
 	}
 	s.ports = ports
@@ -155,11 +155,10 @@ func (s *Service) open(wanted map[key]Peer, ports map[controlPort]*listener, soc
 	for k, p := range wanted {
 		l := cmp.Or(ports[p.port()], s.ports[p.port()])
 		if l == nil {
-			file, err := listen(p.port())
-			if err != nil {
+			var err error
+			if l, err = listen(p.port()); err != nil {
 				return err
 			}
-			l = &listener{port: p.port(), file: file}
 		}
 		ports[l.port] = l
 		if r := s.sessions[k]; r != nil && r.peer.port() == l.port {
@@ -177,7 +176,7 @@ func (s *Service) open(wanted map[key]Peer, ports map[controlPort]*listener, soc
 func closeUnless(ports, kept map[controlPort]*listener) {
 	for number, l := range ports {
 		if kept[number] == nil {
-			l.file.Close()
+			l.close()
 		}
 	}
 }

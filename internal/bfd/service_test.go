@@ -93,6 +93,43 @@ func TestService(t *testing.T) {
 	testenv.Eventually(t, "a call for each change", func() bool { return a.changes.Load() >= int64(4*len(a.peers)) })
 }
 
+func TestSteadySessionsShareOneWakeUpAndDoNotAllocate(t *testing.T) {
+	a, b := stations(t)
+	must(t, b.set(50*time.Millisecond))
+	for peers, n := a.peers, 1; n <= len(peers); n++ { // one by one, so that they start out of step
+		a.peers = peers[:n]
+		must(t, a.set(50*time.Millisecond))
+		a.await(up)
+	}
+	testenv.Eventually(t, "the sessions to send together", func() bool {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		times := map[time.Time]bool{}
+		for _, session := range a.sessions {
+			times[session.lastSent] = true
+		}
+		return len(times) == 1
+	})
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	l := a.ports[singleHopPort]
+	testenv.Eventually(t, "a packet that wakes nobody", func() bool {
+		l.datagrams = nil
+		return l.read(l.steady) && len(l.datagrams) > 0
+	})
+	if d := l.datagrams[0]; d.State != Up || d.Poll || d.Final || time.Since(d.arrived).Abs() > time.Hour {
+		t.Errorf("%+v", d)
+	}
+	if n := testing.AllocsPerRun(100, func() {
+		for _, session := range a.sessions {
+			session.urgentAt = start
+		}
+		a.step(l)
+	}); n != 0 {
+		t.Errorf("%v allocations a step", n)
+	}
+}
+
 func TestPortIsHeldOnlyWhileThereAreSessions(t *testing.T) {
 	a, _ := stations(t)
 	var rival net.PacketConn

@@ -144,6 +144,14 @@ func (s *Session) Excuse(now time.Time, late time.Duration) {
 	}
 }
 
+func (s *Session) sendInterval() time.Duration {
+	interval := max(min(s.announced, s.confirmed), s.remote.RequiredRX)
+	if s.status.State != Up {
+		return max(interval, slowInterval)
+	}
+	return interval
+}
+
 // window returns when the next periodic packet may go, and by when it must. Both lie in the
 // 75 to 90 % of RFC 5880 section 6.8.7; the slack lets one wake-up serve several sessions.
 func (s *Session) window() (from, by time.Time) {
@@ -151,10 +159,7 @@ func (s *Session) window() (from, by time.Time) {
 	if s.remote.RequiredRX == 0 || s.remote.Demand && bothUp && !s.polling {
 		return from, by
 	}
-	interval := max(min(s.announced, s.confirmed), s.remote.RequiredRX)
-	if s.status.State != Up {
-		interval = max(interval, slowInterval)
-	}
+	interval := s.sendInterval()
 	from = s.lastSent.Add(interval / 1000 * time.Duration(750+s.jitter))
 	return from, from.Add(interval / 10)
 }

@@ -2,14 +2,14 @@ package bfd
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"math/rand/v2"
-	"net/netip"
-	"os"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
+
+// The calls that are made in every interval never block, and are made raw: an
+// ordinary system call wakes Go's monitor thread, which costs more than the call.
 
 // controlPort is the UDP port that a kind of session sends to.
 type controlPort int
@@ -52,89 +52,31 @@ func bindPort(fd, family, port int) error {
 	return unix.Bind(fd, &unix.SockaddrInet6{Port: port})
 }
 
-// listen opens a control port, for both families unless the kernel has no IPv6.
-func listen(port controlPort) (*os.File, error) {
-	ipv4 := []option{{unix.IPPROTO_IP, unix.IP_PKTINFO, 1}, {unix.IPPROTO_IP, unix.IP_RECVTTL, 1}}
-	family := unix.AF_INET6
-	fd, err := udpSocket(family, append(ipv4, option{unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0},
-		option{unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1}, option{unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1})...)
-	if errors.Is(err, unix.EAFNOSUPPORT) {
-		family = unix.AF_INET
-		fd, err = udpSocket(family, ipv4...)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("open a BFD socket: %w", err)
-	}
-	if err := bindPort(fd, family, int(port)); err != nil {
-		unix.Close(fd)
-		return nil, fmt.Errorf("BFD needs UDP port %d: %w; stop the program that holds it in this namespace, such as FRR's bfdd, or turn BFD off", port, err)
-	}
-	return os.NewFile(uintptr(fd), "bfd"), nil
-}
-
-// datagram is a packet read from the control port.
-type datagram struct {
-	data []byte
-	from key
-	ttl  int
-}
-
-// reader holds the buffers that a datagram points into.
-type reader struct {
-	data    [256]byte
-	control [192]byte
-}
-
-func (r *reader) read(fd int) (d datagram, err error) {
-	n, controlLen, _, from, err := unix.Recvmsg(fd, r.data[:], r.control[:], 0)
-	if err != nil {
-		return d, err
-	}
-	d.data = r.data[:n]
-	switch from := from.(type) {
-	case *unix.SockaddrInet4:
-		d.from.addr = netip.AddrFrom4(from.Addr)
-	case *unix.SockaddrInet6:
-		d.from.addr = netip.AddrFrom16(from.Addr).Unmap()
-	}
-	for rest := r.control[:controlLen]; len(rest) >= unix.SizeofCmsghdr; {
-		var header unix.Cmsghdr
-		var value []byte
-		if header, value, rest, err = unix.ParseOneSocketControlMessage(rest); err != nil || len(value) < 4 {
-			break
-		}
-		switch [2]int32{header.Level, header.Type} {
-		case [2]int32{unix.IPPROTO_IP, unix.IP_TTL}, [2]int32{unix.IPPROTO_IPV6, unix.IPV6_HOPLIMIT}:
-			d.ttl = int(binary.NativeEndian.Uint32(value))
-		case [2]int32{unix.IPPROTO_IP, unix.IP_PKTINFO}:
-			d.from.index = int(binary.NativeEndian.Uint32(value))
-		case [2]int32{unix.IPPROTO_IPV6, unix.IPV6_PKTINFO}:
-			d.from.index = int(binary.NativeEndian.Uint32(value[len(value)-4:]))
-		}
-	}
-	return d, nil
-}
-
 // transmitter is the socket of one session, which keeps its source port for life.
+// It is not connected, so that it follows changes of address and route.
 type transmitter struct {
 	fd int
-	to unix.Sockaddr
+	to []byte // a sockaddr
 }
 
 func dial(peer key, port controlPort) (transmitter, error) {
-	family, to := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: int(port), Addr: peer.addr.As16(), ZoneId: uint32(peer.index)})
+	family := unix.AF_INET6
 	options := []option{{unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, singleHopTTL}, {unix.IPPROTO_IPV6, unix.IPV6_TCLASS, dscpCS6}}
 	if peer.addr.Is4() {
-		family, to = unix.AF_INET, &unix.SockaddrInet4{Port: int(port), Addr: peer.addr.As4()}
+		family = unix.AF_INET
 		options = []option{{unix.IPPROTO_IP, unix.IP_TTL, singleHopTTL}, {unix.IPPROTO_IP, unix.IP_TOS, dscpCS6}}
 	}
 	fd, err := udpSocket(family, append(options,
 		option{unix.SOL_SOCKET, unix.SO_PRIORITY, priorityControl},
-		option{unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, peer.index},
-		option{unix.SOL_SOCKET, unix.SO_RCVBUF, 0})...) // it is never read
+		option{unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, peer.index}, // which also scopes a link-local address
+		option{unix.SOL_SOCKET, unix.SO_RCVBUF, 0})...)             // it is never read
 	if err != nil {
 		return transmitter{}, err
 	}
+	to := make([]byte, unix.SizeofSockaddrInet6)
+	binary.NativeEndian.PutUint16(to, uint16(family))
+	binary.BigEndian.PutUint16(to[2:], uint16(port))
+	copy(to[addrOffset(family):], peer.addr.AsSlice())
 	for range 64 {
 		if err = bindPort(fd, family, firstSourcePort+rand.IntN(1<<16-firstSourcePort)); err == nil {
 			return transmitter{fd, to}, nil
@@ -144,8 +86,22 @@ func dial(peer key, port controlPort) (transmitter, error) {
 	return transmitter{}, err
 }
 
+// addrOffset returns where a sockaddr has its address.
+func addrOffset(family int) uintptr {
+	if family == unix.AF_INET {
+		return unsafe.Offsetof(unix.RawSockaddrInet4{}.Addr)
+	}
+	return unsafe.Offsetof(unix.RawSockaddrInet6{}.Addr)
+}
+
 func (t transmitter) send(p Packet) error {
-	return unix.Sendto(t.fd, p.Append(make([]byte, 0, packetLen)), 0, t.to)
+	data := p.Append(make([]byte, 0, packetLen))
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(t.fd), uintptr(unsafe.Pointer(&data[0])), packetLen, 0,
+		uintptr(unsafe.Pointer(&t.to[0])), uintptr(len(t.to)))
+	if errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 func (t transmitter) close() { unix.Close(t.fd) }
