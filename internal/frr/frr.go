@@ -43,6 +43,7 @@ const (
 
 var (
 	programFolders = []string{"/usr/lib/frr", "/usr/libexec/frr", "/usr/local/lib/frr"}
+	refusedLine    = regexp.MustCompile(`config line \d+.*`)
 	namespaceName  = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]*$`)
 )
 
@@ -99,9 +100,16 @@ func Start(namespace string, daemon Daemon, configuration string) error {
 	if err := os.Chmod(stem+".conf", 0o644); err != nil {
 		return err
 	}
+	if err := os.RemoveAll(stem + ".log"); err != nil {
+		return err
+	}
 	if err := launch(namespace, daemon, stem); err != nil {
 		output, _ := os.ReadFile(stem + ".out")
 		return fmt.Errorf("starting %s in namespace %s: %w: %s", daemon, namespace, err, strings.TrimSpace(string(output)))
+	}
+	// A daemon only logs the lines that it does not understand, and runs without them.
+	if log, _ := os.ReadFile(stem + ".log"); refusedLine.Match(log) {
+		return errors.Join(fmt.Errorf("%s in namespace %s refuses %s", daemon, namespace, refusedLine.Find(log)), Kill(namespace, daemon))
 	}
 	return nil
 }
