@@ -2,6 +2,7 @@ package database
 
 import (
 	"net/netip"
+	"slices"
 
 	"bierte/internal/igp/advert"
 	"bierte/internal/igp/linkstate"
@@ -34,6 +35,7 @@ func (d *domain) report(db *Database) []status.IGPRouter {
 			}
 			r.Links = append(r.Links, link)
 		}
+		slices.SortStableFunc(r.Links, func(a, b status.IGPLink) int { return a.BP.Compare(b.BP) })
 		routers = append(routers, r)
 	}
 	for _, m := range d.members {

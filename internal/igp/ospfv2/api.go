@@ -36,6 +36,9 @@ var minLen = map[byte]int{msgReply: 1, msgLSAUpdated: 12 + 20, msgLSADeleted: 12
 // everything is a filter for LSAs of all types, origins and areas.
 var everything = []byte{0xff, 0xff, 2, 0}
 
+// nothing is the body of a request without parameters: ospfd cannot read an empty one.
+var nothing = make([]byte, 4)
+
 // A result is the code in a reply.
 type result int8
 

@@ -29,6 +29,7 @@ type Machine struct {
 	sequence uint32
 	pacer    linkstate.Pacer
 	version  uint64
+	instance uint32 // the last opaque id given to a link
 	out      []linkstate.Packet
 }
 
@@ -99,7 +100,6 @@ func (m *Machine) start() {
 		origination: origination{granted: map[carrier]bool{}, sent: map[key]*sentLSA{}},
 	}
 	m.version++
-	nothing := make([]byte, 4) // ospfd cannot read an empty body
 	m.request(msgSyncRouterID, nothing, nil)
 	m.request(msgRegisterEvent, everything, nil)
 	m.request(msgSyncDatabase, everything, nil)
@@ -115,6 +115,8 @@ func (m *Machine) dispatch(now time.Time, kind byte, sequence uint32, body []byt
 			handle(now, result(body[0]))
 		}
 	case msgRouterID:
+		m.prompting = false
+		m.settleDeletion(now)
 		if id := be.Uint32(body); id != 0 && (!m.identified || id != m.settings.RouterID) {
 			m.settings.RouterID, m.identified = id, true
 			clear(m.sent)
@@ -137,14 +139,15 @@ func (m *Machine) dispatch(now time.Time, kind byte, sequence uint32, body []byt
 
 // Poll implements [linkstate.Machine].
 func (m *Machine) Poll(now time.Time) (out []linkstate.Packet, next time.Time) {
-	if linkstate.Due(m.nextSweep, now) {
-		m.sweep(now)
+	if m.inDoubt != nil && !m.prompting {
+		m.prompting = true
+		m.request(msgSyncRouterID, nothing, nil)
 	}
 	if m.pacer.Take(now) || linkstate.Due(m.nextRetry, now) {
 		m.originate(now)
 	}
 	out, m.out = m.out, nil
-	return out, linkstate.Earliest(m.pacer.Next(), linkstate.Earliest(m.nextSweep, m.nextRetry))
+	return out, linkstate.Earliest(m.pacer.Next(), m.nextRetry)
 }
 
 // Leave implements [linkstate.Machine]. ospfd flushes a client's LSAs when it disconnects.

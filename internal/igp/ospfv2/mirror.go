@@ -11,17 +11,16 @@ import (
 	"bierte/internal/igp/linkstate"
 )
 
-const (
-	maxAge = 3600
-	// ospfd reports a new instance as a deletion and then an update. replaceWait bridges the two.
-	replaceWait = 250 * time.Millisecond
-)
+const maxAge = 3600
 
 // mirror is a copy of the LSAs in ospfd that matter here.
 type mirror struct {
-	lsas      map[key]*lsa
-	size      int
-	nextSweep time.Time
+	lsas map[key]*lsa
+	size int
+	// ospfd reports a new instance as a deletion and at once an update, so a
+	// deletion is in doubt until the next notification, which prompting asks for.
+	inDoubt   *key
+	prompting bool
 }
 
 type key struct {
@@ -40,28 +39,31 @@ type lsa struct {
 	size     int
 	node     advert.ID
 	content  advert.Router
-	deleted  time.Time // when it goes, unless it is replaced
 }
 
 func (m *Machine) receiveLSA(now time.Time, deleted bool, body []byte) {
 	local, area, b := be.Uint32(body), be.Uint32(body[4:]), body[12:]
 	k := key{lsType: b[3], id: be.Uint32(b[4:]), router: be.Uint32(b[8:])}
+	relevant := true
 	switch k.lsType {
 	case advert.V2Router, advert.V2Network, advert.V2OpaqueArea:
-		if area != m.area {
-			return
-		}
+		relevant = area == m.area
 	case advert.V2OpaqueLink:
 		k.local = local
-	case advert.V2OpaqueAS:
 	default:
+		relevant = k.lsType == advert.V2OpaqueAS
+	}
+	deleted = deleted || be.Uint16(b)&0x7fff >= maxAge
+	if relevant && !deleted && m.inDoubt != nil && *m.inDoubt == k {
+		m.inDoubt = nil
+	}
+	if m.settleDeletion(now); !relevant {
 		return
 	}
 	sequence := be.Uint32(b[12:])
-	if deleted || be.Uint16(b)&0x7fff >= maxAge {
-		if held := m.lsas[k]; held != nil && int32(held.sequence) <= int32(sequence) && held.deleted.IsZero() {
-			held.deleted = now.Add(replaceWait)
-			m.nextSweep = linkstate.Earliest(m.nextSweep, held.deleted)
+	if deleted {
+		if held := m.lsas[k]; held != nil && int32(held.sequence) <= int32(sequence) {
+			m.inDoubt = &k
 		}
 		return
 	}
@@ -88,15 +90,11 @@ func (m *Machine) forget(k key) {
 	}
 }
 
-func (m *Machine) sweep(now time.Time) {
-	m.nextSweep = time.Time{}
-	for k, l := range m.lsas {
-		if linkstate.Due(l.deleted, now) {
-			m.forget(k)
-			m.observeOwn(now, k, nil)
-		} else {
-			m.nextSweep = linkstate.Earliest(m.nextSweep, l.deleted)
-		}
+func (m *Machine) settleDeletion(now time.Time) {
+	if m.inDoubt != nil {
+		m.forget(*m.inDoubt)
+		m.observeOwn(now, *m.inDoubt, nil)
+		m.inDoubt = nil
 	}
 }
 

@@ -2,6 +2,7 @@ package ospfv2
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,8 +14,7 @@ import (
 
 const (
 	retryInterval = time.Second
-	// linksPerLSA keeps a Router Information LSA within the 1500 octets that ospfd allows.
-	linksPerLSA = 20
+	maxOpaqueID   = 1<<24 - 1
 )
 
 // A carrier is a kind of opaque LSA, which a client must register before it originates one.
@@ -33,6 +33,7 @@ type origination struct {
 	granted     map[carrier]bool
 	registering int // requests without a reply
 	sent        map[key]*sentLSA
+	instances   map[advert.Link]uint32 // the opaque id of each link, as it now reads
 	nextRetry   time.Time
 	refusal     string // why ospfd does not take our LSAs
 }
@@ -92,7 +93,7 @@ func (m *Machine) originate(now time.Time) {
 	if !slices.ContainsFunc(slices.Collect(maps.Values(m.neighbors)), func(n neighbor) bool { return n.state == stateFull }) {
 		return // ospfd takes nothing until it has someone to tell
 	}
-	wanted := m.bodies()
+	wanted := m.bodies(now)
 	for _, k := range slices.SortedFunc(maps.Keys(wanted), key.compare) {
 		sent := m.sent[k]
 		if sent == nil || !bytes.Equal(sent.body, wanted[k]) || !sent.confirmed && now.Sub(sent.at) >= retryInterval {
@@ -107,7 +108,7 @@ func (m *Machine) originate(now time.Time) {
 	for k := range m.sent {
 		if wanted[k] == nil {
 			delete(m.sent, k)
-			m.request(msgDelete, be.AppendUint32(append(be.AppendUint32(nil, m.area), k.lsType, byte(k.id>>24), 0, 0), k.id&0xffffff), nil)
+			m.request(msgDelete, be.AppendUint32(append(be.AppendUint32(nil, m.area), k.lsType, byte(k.id>>24), 0, 0), k.id&maxOpaqueID), nil)
 		}
 	}
 }
@@ -133,10 +134,10 @@ func (m *Machine) observeOwn(now time.Time, k key, body []byte) {
 	}
 }
 
-func (m *Machine) bodies() map[key][]byte {
+func (m *Machine) bodies(now time.Time) map[key][]byte {
 	self, types := m.advertised(), m.settings.Types
 	keyFor := func(c carrier, instance uint32) key {
-		return key{lsType: c.lsType, id: uint32(c.opaqueType)<<24 | instance&0xffffff, router: m.settings.RouterID}
+		return key{lsType: c.lsType, id: uint32(c.opaqueType)<<24 | instance, router: m.settings.RouterID}
 	}
 	bodies := map[key][]byte{keyFor(information, 0): self.RouterInformation(types)}
 	prefixes := areaPrefix
@@ -146,13 +147,24 @@ func (m *Machine) bodies() map[key][]byte {
 	for n, bier := range self.BIER {
 		bodies[keyFor(prefixes, uint32(n))] = bier.ExtendedPrefix(types)
 	}
-	for n, link := range slices.DeleteFunc(m.links(), func(l advert.Link) bool { return l.BP == 0 }) {
+	// ospfd floods a new LSA and a flush at once, but holds a changed one back for up to
+	// five seconds. So each link has an LSA of its own, and each change a new opaque id.
+	instances := map[advert.Link]uint32{}
+	for _, link := range m.links() {
+		if link.BP == 0 {
+			continue
+		}
+		if instances[link] = m.instances[link]; instances[link] == 0 {
+			// Starting from the clock avoids the ids from before a restart, which may still be in flush.
+			m.instance = cmp.Or(m.instance, uint32(now.UnixMilli()))%maxOpaqueID + 1
+			instances[link] = m.instance
+		}
 		if m.granted[areaLink] {
-			bodies[keyFor(areaLink, uint32(link.BP))] = link.ExtendedLink(types)
+			bodies[keyFor(areaLink, instances[link])] = link.ExtendedLink(types)
 		} else {
-			k := keyFor(information, uint32(n/linksPerLSA))
-			bodies[k] = append(bodies[k], link.RouterInformationLink(types)...)
+			bodies[keyFor(information, instances[link])] = link.RouterInformationLink(types)
 		}
 	}
+	m.instances = instances
 	return bodies
 }
