@@ -3,6 +3,7 @@ package datapath
 import (
 	"net/netip"
 	"os"
+	"slices"
 
 	"bierte/encap"
 	"bierte/internal/config"
@@ -45,7 +46,7 @@ func (w *worker) deliverToMembers(link *Link, hop *Hop, packet ippacket.Packet) 
 			continue
 		}
 		port := link.Access[m.Slot]
-		if port == nil || !port.servedBy(hop, static) {
+		if port == nil || !port.servedBy(hop, static, w.packet.Sets) {
 			continue
 		}
 		wanted = true
@@ -65,7 +66,11 @@ func (w *worker) deliverToMembers(link *Link, hop *Hop, packet ippacket.Packet) 
 
 // servedBy reports whether a decap adjacency reaches the port. A primary's and
 // its backup's bits never reach a shared LAN both, whatever the two believe.
-func (p *Port) servedBy(hop *Hop, static bool) bool {
+func (p *Port) servedBy(hop *Hop, static bool, sets encap.Sets) bool {
+	if hop.For == 0 && len(p.PrimaryBits) > 0 {
+		// The egress draft's backup path ends in the backup's own bit.
+		return !slices.ContainsFunc(p.PrimaryBits, sets.Has)
+	}
 	if hop.For != 0 || p.StandbyFor != 0 {
 		return hop.For == p.StandbyFor
 	}

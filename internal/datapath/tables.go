@@ -106,8 +106,11 @@ type Port struct {
 	Ingests    bool        // multicast from the LAN enters the domain here
 	Serves     bool        // the router's own decap bit reaches the LAN's members
 	StandbyFor encap.BFRID // only the standby bit of this primary reaches them
-	Covered    bool        // the router's backup stands by on this LAN
-	Gateways   []Gateway   // the other gateways of the LAN
+	// PrimaryBits is set once this router has taken over. A packet with none of
+	// them has no standby copy, so the router's own bit then reaches the members too.
+	PrimaryBits []encap.BP
+	Covered     bool      // the router's backup stands by on this LAN
+	Gateways    []Gateway // the other gateways of the LAN
 }
 
 // Gateway is another router on an access LAN.

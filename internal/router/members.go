@@ -46,6 +46,7 @@ func (l *link) planMembers() {
 		}
 		sources[m.Port][m.Group] = append(sources[m.Port][m.Group], m.Source)
 	}
+	old := l.static
 	l.static = map[string]map[netip.Addr]membership.Filter{}
 	for port, groups := range sources {
 		l.static[port] = map[netip.Addr]membership.Filter{}
@@ -53,11 +54,23 @@ func (l *link) planMembers() {
 			if l.static[port][group] = membership.NewFilter(true); !slices.Contains(named, netip.Addr{}) {
 				l.static[port][group] = membership.NewFilter(false, named...)
 			}
-			l.staleGroups.add(group)
+			if filter := l.static[port][group]; !filter.Equal(old[port][group]) {
+				l.noteChange(port, group, filter)
+			}
+			delete(old[port], group)
 		}
 	}
+	for port, groups := range old {
+		for group := range groups {
+			l.noteChange(port, group, membership.Filter{})
+		}
+	}
+	// The BFR-id, a port's slot or a standby bit may have changed too.
 	for group := range l.tables.Members.All() {
 		l.staleGroups.add(group)
+	}
+	for _, p := range l.ports {
+		p.touchGroups()
 	}
 	l.standbyBits = map[encap.BFRID]encap.BP{}
 	for _, entry := range l.config.BIFT {
@@ -72,15 +85,17 @@ func (l *link) planMembers() {
 
 func (l *link) noteChanges(port string, querier *membership.Querier, groups []netip.Addr) {
 	for _, group := range groups {
-		l.staleGroups.add(group)
-		event := status.Event{Kind: "member", Port: port, Group: group}
-		if filter := querier.Filter(group); filter.IsZero() {
-			event.Deleted = true
-		} else {
-			event.State = filter.Mode()
-		}
-		l.emit(event)
+		l.noteChange(port, group, querier.Filter(group))
 	}
+}
+
+func (l *link) noteChange(port string, group netip.Addr, filter membership.Filter) {
+	l.staleGroups.add(group)
+	event := status.Event{Kind: "member", Port: port, Group: group, Deleted: filter.IsZero()}
+	if !event.Deleted {
+		event.State = filter.Mode()
+	}
+	l.emit(event)
 }
 
 // touchGroups makes the port's groups stale, as a change of its role does.
@@ -99,6 +114,16 @@ func (p *port) touchGroups() {
 func (p *port) receiver() overlay.Receiver {
 	primary := p.role.StandbyFor
 	return overlay.Receiver{Router: p.link.config.BFRID, For: primary, Bit: p.link.standbyBits[primary]}
+}
+
+// primaryBits returns every bit by which a primary's receivers are addressed.
+func (l *link) primaryBits(primary encap.BFRID) []encap.BP {
+	own, _ := encap.BPFromFlat(int(primary), l.config.BSL)
+	bits := []encap.BP{own, l.standbyBits[primary]}
+	if l.domain != nil && l.domain.byID[primary] != nil {
+		bits = append(bits, l.domain.byID[primary].Unshared)
+	}
+	return slices.DeleteFunc(bits, func(bp encap.BP) bool { return !bp.Within(l.config.BSL) })
 }
 
 // compileMembers brings the stale groups up to date, in the tables and in the overlay.

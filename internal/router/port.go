@@ -297,6 +297,9 @@ func (l *link) compilePorts() {
 		}
 		compiled.Ingests, compiled.Serves = p.role.Forwarding, p.serves()
 		compiled.StandbyFor, compiled.Covered = p.role.StandbyFor, p.role.Covered
+		if p.role.StandbyFor != 0 && p.role.Forwarding {
+			compiled.PrimaryBits = l.primaryBits(p.role.StandbyFor)
+		}
 		if p.hello != nil {
 			for _, g := range p.hello.Gateways() {
 				compiled.Gateways = append(compiled.Gateways, datapath.Gateway{MAC: g.MAC, BFRID: g.BFRID})

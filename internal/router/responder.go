@@ -39,13 +39,17 @@ func (p *prober) mayReply(now time.Time) bool {
 func (p *prober) inspect(punt *datapath.Punt) func(*link, time.Time) {
 	arrived := time.Now()
 	m, err := echo.Parse(punt.Packet.Payload)
+	// A backup that stands in for a failed egress is not the one that was asked.
+	punt.Egress = slices.ContainsFunc(punt.Decision.Copies, func(c bift.Copy) bool {
+		return c.Adjacency.Kind == bift.Decap && punt.Link.Hops[c.Adjacency.Handle].For == 0
+	})
 	switch {
 	case err != nil:
 		punt.Link.Counters.Drop(nil, datapath.DropBadControl, 1)
 		return nil
 	case m.Type == echo.Reply && punt.Egress:
 		return func(l *link, _ time.Time) { l.router.takeReply(arrived, m) }
-	case m.Type == echo.Reply || m.ReplyMode == echo.ReplyNone || m.Trace && !punt.Expired:
+	case m.Type == echo.Reply || m.ReplyMode == echo.ReplyNone || !punt.Expired && (m.Trace || !punt.Egress):
 		return nil
 	case !p.mayReply(arrived):
 		punt.Link.Counters.Drop(nil, datapath.DropRateLimit, 1)
