@@ -1,0 +1,232 @@
+// Package chaos_test runs a 40-router IS-IS lab through random failures,
+// restarts, joins, leaves and edits, and holds it to exactly-once delivery.
+package chaos_test
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"bierte/internal/control"
+	"bierte/internal/lab"
+	"bierte/internal/testenv"
+	"bierte/internal/topology"
+)
+
+var (
+	seed     = flag.Uint64("chaos.seed", 1, "seed of the topology and the events")
+	duration = flag.Duration("chaos.for", 0, "go on for this long, and not just until each kind of event has come twice")
+)
+
+const (
+	routers     = 40
+	chords      = 18
+	dualHomed   = 3
+	maxFailures = 3
+)
+
+func TestMain(m *testing.M) { testenv.Main(m) }
+
+func routerName(i int) string { return fmt.Sprintf("r%d", i%routers) }
+
+// randomTopology is a ring with chords, a host on every other router, and some hosts with a backup egress.
+func randomTopology(t *testing.T, random *rand.Rand) *topology.Topology {
+	var routerLines, links, hosts strings.Builder
+	for i := range routers {
+		fmt.Fprintf(&links, "  - [%s, %s]\n", routerName(i), routerName(i+1))
+		settings, attach := "", routerName(i)
+		if i%10 == 2 && i < 10*dualHomed {
+			settings, attach = "backup: "+routerName(i+3), attach+", "+routerName(i+3)
+		}
+		fmt.Fprintf(&routerLines, "  %s: {%s}\n", routerName(i), settings)
+		if i%2 == 0 {
+			fmt.Fprintf(&hosts, "  h%d: {attach: [%s]}\n", i, attach)
+		}
+	}
+	for _, i := range random.Perm(routers)[:chords] {
+		fmt.Fprintf(&links, "  - {ends: [%s, %s], cost: %d}\n", routerName(i), routerName(i+2+random.IntN(routers/2-2)), 1+random.IntN(4))
+	}
+	text := fmt.Sprintf("bsl: 64\nsignaling: isis\nhold-down: 300ms\nmembership: {last-member-interval: 100ms}\nrouters:\n%slinks:\n%shosts:\n%s", &routerLines, &links, &hosts)
+	parsed, err := topology.Parse("chaos", text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return parsed
+}
+
+type world struct {
+	*testing.T
+	random   *rand.Rand
+	lab      *lab.Lab
+	failures []lab.Failure
+	channels []*channel
+	hosts    []*host
+}
+
+func (w *world) must(err error) {
+	w.Helper()
+	if err != nil {
+		w.Fatal(err)
+	}
+}
+
+func pick[T any](w *world, from []T) T { return from[w.random.IntN(len(from))] }
+
+func TestChaos(t *testing.T) {
+	testenv.Namespaces(t)
+	t.Setenv("BIERTE_RUN_DIR", filepath.Join(t.TempDir(), "run"))
+	binary := filepath.Join(t.TempDir(), "bierte")
+	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "bierte/cmd/bierte").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	w := &world{T: t, random: rand.New(rand.NewPCG(*seed, 0))}
+	var err error
+	w.lab, err = lab.Up(t.Context(), randomTopology(t, w.random), lab.Options{Name: testenv.UniqueName(), Executable: binary, Temporary: true})
+	w.must(err)
+	defer func() { w.must(w.lab.Down(t.Context())) }()
+	defer w.startStreams()()
+	w.settle("the start")
+
+	events := []func() string{w.failLink, w.failRouter, w.heal, w.restart, w.kill, w.toggleMember, w.editFlow, w.moveIDs}
+	var baseline usage
+	count, slowest := 0, time.Duration(0)
+	for start, round := time.Now(), 0; round < 2 || time.Since(start) < *duration; round++ {
+		for _, i := range w.random.Perm(len(events)) {
+			slowest, count = max(slowest, w.settle(events[i]())), count+1
+		}
+		// In a long run the heap needs a few rounds to reach its working size.
+		if baseline.memory == 0 && time.Since(start) >= *duration/6 {
+			baseline = w.usageWhenHealthy()
+		}
+	}
+	final := w.usageWhenHealthy()
+	t.Logf("%d events, the slowest settled in %s; the witness went from %+v to %+v", count, slowest.Round(time.Millisecond), baseline, final)
+	if final.descriptors > baseline.descriptors+2 || final.goroutines > baseline.goroutines+2 || final.memory > baseline.memory*3/2 {
+		t.Errorf("the witness's resources grew")
+	}
+}
+
+// witness is the ingress of the first stream. It is never restarted, so that what it leaks shows.
+const witness = "r0"
+
+// victim picks a running router other than the witness.
+func (w *world) victim() string {
+	for {
+		name := routerName(1 + w.random.IntN(routers-1))
+		if !w.routerFailed(name) {
+			return name
+		}
+	}
+}
+
+func (w *world) routerFailed(name string) bool {
+	return slices.ContainsFunc(w.failures, func(f lab.Failure) bool { return f.Node == name && f.Peer == "" })
+}
+
+func (w *world) linkFailed(a, b string) bool {
+	return w.routerFailed(a) || w.routerFailed(b) ||
+		slices.ContainsFunc(w.failures, func(f lab.Failure) bool { return f.Node == a && f.Peer == b || f.Node == b && f.Peer == a })
+}
+
+func (w *world) client(router string) *control.Client {
+	client, err := w.lab.Client(router)
+	w.must(err)
+	return client
+}
+
+func (w *world) fail(f lab.Failure) string {
+	if len(w.failures) == maxFailures {
+		return w.heal()
+	}
+	f.Silent = w.random.IntN(2) == 0
+	w.must(w.lab.Fail(w.Context(), f))
+	w.failures = append(w.failures, f)
+	return "fail " + f.String()
+}
+
+func (w *world) failLink() string {
+	for {
+		if ends := pick(w, w.lab.Topology.Links).Ends; !w.linkFailed(ends[0].Router, ends[1].Router) {
+			return w.fail(lab.Failure{Node: ends[0].Router, Peer: ends[1].Router})
+		}
+	}
+}
+
+// failRouter favours the protected egresses, which are the hard case.
+func (w *world) failRouter() string {
+	if primary := routerName(2 + 10*w.random.IntN(dualHomed)); w.random.IntN(3) == 0 && !w.routerFailed(primary) {
+		return w.fail(lab.Failure{Node: primary})
+	}
+	return w.fail(lab.Failure{Node: w.victim()})
+}
+
+func (w *world) heal() string {
+	if len(w.failures) == 0 {
+		return w.toggleMember()
+	}
+	i := w.random.IntN(len(w.failures))
+	f := w.failures[i]
+	w.must(w.lab.Heal(w.Context(), f))
+	w.failures = slices.Delete(w.failures, i, i+1)
+	return "heal " + f.String()
+}
+
+func (w *world) restart() string {
+	router := w.victim()
+	w.must(w.client(router).Restart(w.Context()))
+	return "restart " + router
+}
+
+func (w *world) kill() string {
+	router := w.victim()
+	client := w.client(router)
+	pid, err := client.PID(w.Context())
+	w.must(err)
+	w.must(syscall.Kill(pid, syscall.SIGKILL))
+	testenv.Eventually(w, "the start of a new daemon", func() bool {
+		err := client.Resume(w.Context())
+		info, infoErr := client.Info(w.Context())
+		return err == nil && infoErr == nil && info.PID != pid
+	})
+	return "kill and start " + router
+}
+
+func (w *world) edit(router, command string) string {
+	w.must(w.client(router).Edit(w.Context(), strings.Fields(command)...))
+	return router + ": " + command
+}
+
+func (w *world) editFlow() string {
+	return w.edit(witness, fmt.Sprintf("flow replace group %s to members minimize %s", w.channels[0].group.Addr(), pick(w, []string{"path", "tree"})))
+}
+
+func (w *world) moveIDs() string {
+	return w.edit(w.victim(), fmt.Sprintf("link set %s bift-id %d", lab.LinkName, 1000*(1+w.random.IntN(1000))))
+}
+
+// reachable returns the routers that working links join to one.
+func (w *world) reachable(from string) map[string]bool {
+	seen := map[string]bool{from: !w.routerFailed(from)}
+	for queue := []string{from}; len(queue) > 0; queue = queue[1:] {
+		for side := range w.lab.Topology.Sides(queue[0]) {
+			if far := side.Far.Router; !seen[far] && !w.linkFailed(queue[0], far) {
+				seen[far], queue = true, append(queue, far)
+			}
+		}
+	}
+	return seen
+}
+
+var groups = map[string]netip.AddrPort{
+	"h0":  netip.MustParseAddrPort("239.1.1.1:5001"),
+	"h18": netip.MustParseAddrPort("[ff0e::1:2]:5002"),
+	"h30": netip.MustParseAddrPort("232.1.1.3:5003"), // joined by source
+}
