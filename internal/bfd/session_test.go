@@ -6,6 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	_ "bierte/internal/testenv/seeded"
 	"bierte/internal/timers"
 )
 

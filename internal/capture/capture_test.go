@@ -75,8 +75,9 @@ func TestFormats(t *testing.T) {
 	for format, c := range captures(t) {
 		var compressed bytes.Buffer
 		zipper := gzip.NewWriter(&compressed)
-		zipper.Write(c.data)
-		zipper.Close()
+		if _, err := zipper.Write(c.data); err != nil || zipper.Close() != nil {
+			t.Fatal("cannot compress")
+		}
 		for _, data := range [][]byte{c.data, compressed.Bytes()} {
 			frames, err := readAll(data)
 			if !errors.Is(err, io.EOF) || len(frames) != len(payloads) {

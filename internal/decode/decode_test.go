@@ -90,7 +90,8 @@ func TestALiveCaptureShowsEachFrameAtOnce(t *testing.T) {
 	screen, stdout := io.Pipe()
 	defer tcpdump.Close()
 	go cli.Run(context.Background(), cli.Env{Stdin: stdin, Stdout: stdout, Stderr: stdout}, []string{"-j", "decode", "-"})
-	go tcpdump.Write(pcap(t, layers.LinkTypeEthernet, sampleFrames()[0]))
+	_, err := tcpdump.Write(pcap(t, layers.LinkTypeEthernet, sampleFrames()[0]))
+	must(t, err)
 	if line, err := bufio.NewReader(screen).ReadString('\n'); !strings.HasPrefix(line, `{"frame":1,`) {
 		t.Errorf("%q, %v", line, err)
 	}

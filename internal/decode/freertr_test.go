@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os/exec"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -52,8 +53,8 @@ func TestFreeRtrPackets(t *testing.T) {
 			t.Fatalf("%s has %d frames", name, len(got))
 		}
 		for _, row := range origin(t, name) {
-			var frame int
-			fmt.Sscan(row["Frame"], &frame)
+			frame, err := strconv.Atoi(row["Frame"])
+			must(t, err)
 			b := got[frame-1].BIER
 			compare(t, row, map[string]any{
 				"BIFT-id": b.BIFTID, "TC": b.TC, "TTL": b.TTL, "Nibble": b.Nibble, "BSL": b.BSL, "Entropy": fmt.Sprintf("%#x", b.Entropy),

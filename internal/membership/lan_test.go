@@ -93,8 +93,16 @@ func (l *lan) proxy(n int, c config.Membership) *Proxy {
 	return p
 }
 
-// send delivers a packet to all machines but its sender, and returns the last error.
-func (l *lan) send(from machine, packet []byte) (last error) {
+// send delivers a packet that nobody may refuse.
+func (l *lan) send(from machine, packet []byte) {
+	l.t.Helper()
+	if err := l.offer(from, packet); err != nil {
+		l.t.Fatalf("packet refused: %v", err)
+	}
+}
+
+// offer delivers a packet to all machines but its sender, and returns the last error.
+func (l *lan) offer(from machine, packet []byte) (last error) {
 	var answers []func()
 	for _, m := range l.machines {
 		if m != from {
@@ -122,14 +130,17 @@ func (l *lan) emit(from machine, out Output) {
 		if m.family == l.family && (m.query != nil || m.records != nil) {
 			l.sent = append(l.sent, m)
 		}
-		if err := l.send(from, packet); err != nil {
-			l.t.Fatalf("packet refused: %v", err)
-		}
+		l.send(from, packet)
 	}
 }
 
-func (l *lan) report(kind recordType, group netip.Addr, sources string) error {
-	return l.send(nil, l.station(99).reports([]record{{kind, group, l.sources(sources)}})[0])
+func (l *lan) reportOf(kind recordType, group netip.Addr, sources string) []byte {
+	return l.station(99).reports([]record{{kind, group, l.sources(sources)}})[0]
+}
+
+func (l *lan) report(kind recordType, group netip.Addr, sources string) {
+	l.t.Helper()
+	l.send(nil, l.reportOf(kind, group, sources))
 }
 
 func (l *lan) run(d time.Duration) {

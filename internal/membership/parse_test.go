@@ -152,13 +152,13 @@ func FuzzReceive(f *testing.F) {
 		for _, l := range []*lan{{t: t, family: igmp, now: start}, {t: t, family: mld, now: start}} {
 			q := l.querier(2, config.Membership{MaxGroups: 4, MaxSources: 8})
 			l.report(allow, l.group(1), "a")
-			l.send(nil, data)
+			_ = l.offer(nil, data)
 			if len(data) >= 4 && len(data) < 1400 {
 				packet := wrap(l.station(1).address, allHosts[l.family], slices.Concat(data[:2], []byte{0, 0}, data[4:]))
-				l.send(nil, packet)
+				_ = l.offer(nil, packet)
 				p := NewProxy(config.Membership{})
 				p.Set(start, l.group(1), Filter{Exclude: true})
-				p.Receive(start, packet)
+				_, _ = p.Receive(start, packet)
 			}
 			if q.Len() > 4 || q.sources > 8 {
 				t.Fatalf("holds %d groups and %d sources", q.Len(), q.sources)

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"bierte/internal/config"
+	_ "bierte/internal/testenv/seeded"
 )
 
 func (l *lan) filters() *rapid.Generator[Filter] {

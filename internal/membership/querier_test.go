@@ -170,12 +170,12 @@ func TestVersion1HostsGetTenSecondsToAnswer(t *testing.T) {
 func TestGroupRanges(t *testing.T) {
 	bothFamilies(t, func(t *testing.T, l *lan) {
 		q, ssm := l.querier(1, config.Membership{FastLeave: true}), ssmGroups[l.family]
-		for _, err := range []error{l.report(toExclude, ssm, ""), l.send(nil, l.station(7).olderReport(v2, ssm))} {
+		for _, err := range []error{l.offer(nil, l.reportOf(toExclude, ssm, "")), l.offer(nil, l.station(7).olderReport(v2, ssm))} {
 			if !errors.Is(err, ErrAnySource) {
 				t.Errorf("any-source join of %s: %v", ssm, err)
 			}
 		}
-		if err := l.report(toExclude, addrPair("224.0.0.251", "ff02::fb")[l.family], ""); err != nil || q.Len() != 0 {
+		if err := l.offer(nil, l.reportOf(toExclude, addrPair("224.0.0.251", "ff02::fb")[l.family], "")); err != nil || q.Len() != 0 {
 			t.Errorf("%d groups, %v", q.Len(), err)
 		}
 		l.report(allow, ssm, "a")
@@ -197,7 +197,7 @@ func TestLimits(t *testing.T) {
 			{isInclude, 1, "ab", nil}, {block, 3, "a", nil},
 			{block, 1, "ab", nil}, {allow, 3, "ab", nil},
 		} {
-			if err := l.report(step.kind, l.group(step.group), step.sources); !errors.Is(err, step.want) {
+			if err := l.offer(nil, l.reportOf(step.kind, l.group(step.group), step.sources)); !errors.Is(err, step.want) {
 				t.Errorf("step %d: %v, want %v", i, err, step.want)
 			}
 		}
@@ -272,7 +272,8 @@ func TestSolicitationsAreAnsweredOnceASecond(t *testing.T) {
 	}
 	answers := 0
 	for now := start.Add(5 * time.Second); now.Before(start.Add(8 * time.Second)); now = now.Add(time.Second / 10) {
-		q.Receive(now, wrap(stations[igmp], allRouters[igmp], []byte{igmpSolicitation, 0, 0, 0}))
+		_, err := q.Receive(now, wrap(stations[igmp], allRouters[igmp], []byte{igmpSolicitation, 0, 0, 0}))
+		must(t, err)
 		answers += len(q.Tick(now).Packets)
 	}
 	if answers != 3 {
@@ -290,7 +291,9 @@ func BenchmarkReport(b *testing.B) {
 				reports = append(reports, l.station(9).reports([]record{{isExclude, l.group(n), nil}})...)
 			}
 			for i := 0; b.Loop(); i++ {
-				q.Receive(start.Add(time.Duration(i)), reports[i%groups])
+				if _, err := q.Receive(start.Add(time.Duration(i)), reports[i%groups]); err != nil {
+					b.Fatal(err)
+				}
 			}
 		})
 	}

@@ -42,6 +42,13 @@ type fataler interface {
 	Fatalf(string, ...any)
 }
 
+func must(t fataler, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
 type membershipKey struct {
 	receiver Receiver
 	group    netip.Addr
@@ -104,9 +111,7 @@ func (d *domain) report(messages []Message) {
 func (d *domain) deliver(messages ...Message) {
 	for _, m := range messages {
 		update, err := d.collector.Receive(d.now, m.Data)
-		if err != nil {
-			d.t.Fatalf("%v", err)
-		}
+		must(d.t, err)
 		d.apply(update)
 	}
 }
@@ -123,7 +128,7 @@ func (d *domain) apply(update Update) {
 	for _, m := range update.Messages {
 		for _, id := range slices.Sorted(maps.Keys(d.reporters)) {
 			if r := d.reporters[id]; m.To == 0 || m.To == id {
-				d.carry(func() { r.Receive(d.now, m.Data) })
+				d.carry(func() { must(d.t, r.Receive(d.now, m.Data)) })
 			}
 		}
 	}

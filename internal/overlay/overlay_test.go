@@ -12,6 +12,7 @@ import (
 
 	"bierte/encap"
 	"bierte/internal/membership"
+	_ "bierte/internal/testenv/seeded"
 )
 
 func TestJoinAndLeaveGoOutAtOnceAndThenFallSilent(t *testing.T) {
@@ -74,7 +75,7 @@ func TestSolicitsCannotMakeAFlood(t *testing.T) {
 	d.run(2 * time.Second)
 	d.sent = nil
 	for n := range 1000 {
-		r.Receive(d.now, Packet{Type: Solicit, Sender: encap.BFRID(2 + n)}.header())
+		must(t, r.Receive(d.now, Packet{Type: Solicit, Sender: encap.BFRID(2 + n)}.header()))
 		d.run(time.Millisecond)
 	}
 	if len(d.sent) < 4 || len(d.sent) > 5 || d.sent[1].To != 0 {
@@ -288,7 +289,8 @@ func BenchmarkRefresh(b *testing.B) {
 	c := NewCollector(ingress, start)
 	for now := start; b.Loop(); now = now.Add(refresh) {
 		for _, m := range messages {
-			c.Receive(now, m.Data)
+			_, err := c.Receive(now, m.Data)
+			must(b, err)
 		}
 	}
 }

@@ -15,8 +15,10 @@ const (
 	formatVersion = 1
 	headerLen     = 16
 	recordHeadLen = 16
+)
 
-	// MinSize and MaxSize bound the size that a reporter can be told to keep to.
+// The range of sizes that a reporter can be told to keep to.
+const (
 	MinSize = 128
 	MaxSize = 1200
 )

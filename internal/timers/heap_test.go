@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	_ "bierte/internal/testenv/seeded"
 )
 
 func TestHeapAgainstAMap(t *testing.T) {
