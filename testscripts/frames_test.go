@@ -57,11 +57,14 @@ func (s *scenario) open(place string, protocol uint16) *capture {
 				_ = unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 16<<20) // as much as a user namespace gets
 			}
 			c.mac = iface.HardwareAddr
-			wire := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, protocol))
-			return unix.Bind(c.fd, &unix.SockaddrLinklayer{Protocol: wire, Ifindex: iface.Index})
+			return unix.Bind(c.fd, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol), Ifindex: iface.Index})
 		})
 	})
 	return c
+}
+
+func networkOrder(n uint16) uint16 {
+	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, n))
 }
 
 func (s *scenario) write(c *capture, frame []byte) {

@@ -2,6 +2,7 @@ package testscripts
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -121,9 +122,10 @@ func (s *scenario) deliver(_ bool, args []string) {
 	prober := s.newSender(args[0], args[1], map[string]string{"ttl": values["ttl"], "from": values["from"], "dev": values["dev"]})
 	probe := func() {
 		stop := prober.Start(s.t.Context(), interval)
-		defer func() { s.Check(stop()) }()
 		const lead = 5 // a copy on a longer path has this much time to show up
 		s.awaitDatagram(prober.ID, prober.Sent()+lead, names)
+		s.Check(errors.Join(stop(), prober.Send(1)))
+		s.awaitDatagram(prober.ID, prober.Sent()-1, names)
 	}
 	probe()
 	count, err := s.transmit(s.newSender(args[0], args[1], values), values)

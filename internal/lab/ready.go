@@ -94,7 +94,11 @@ func (l *Lab) obstacle(state status.Router, reachable *part) string {
 	known := 0
 	for _, igp := range state.IGPs {
 		for _, router := range igp.Routers {
-			known += len(router.Links)
+			for _, link := range router.Links {
+				if link.State == "up" {
+					known++
+				}
+			}
 		}
 	}
 	if known < reachable.linkEnds {
