@@ -1,8 +1,12 @@
 package router
 
 import (
+	"errors"
+	"fmt"
+	"slices"
 	"time"
 
+	"bierte/encap"
 	"bierte/internal/config"
 	"bierte/internal/igp"
 	"bierte/internal/status"
@@ -10,8 +14,7 @@ import (
 
 // signalling is the part of a link that learns the topology from an IGP.
 type signalling struct {
-	speaker  *igp.Speaker
-	protocol config.Protocol
+	speaker *igp.Speaker
 }
 
 func (s *signalling) stop() {
@@ -24,17 +27,19 @@ func (s *signalling) stop() {
 // followIGP starts or stops the speaker as the config says, and adopts what it has learned.
 func (l *link) followIGP(now time.Time) (err error) {
 	s := &l.signalling
-	if l.given.IGP == nil || l.given.IGP.Protocol != s.protocol {
-		s.stop()
-	}
 	if l.given.IGP == nil {
+		s.stop()
 		return nil
+	}
+	if l.stale.config {
+		if err := l.checkIGP(); err != nil {
+			return fmt.Errorf("link %s: %w", l.given.Name, err)
+		}
 	}
 	if s.speaker == nil {
 		if s.speaker, err = igp.Start(igp.Options{Log: l.router.log, Changed: l.router.wake}, l.igpLocal()); err != nil {
 			return err
 		}
-		s.protocol = l.given.IGP.Protocol
 	}
 	t, self := s.speaker.Topology()
 	switch {
@@ -49,6 +54,28 @@ func (l *link) followIGP(now time.Time) (err error) {
 	return nil
 }
 
+// checkIGP refuses what the link's IGP could not advertise, before anything changes.
+func (l *link) checkIGP() error {
+	ids := l.given.Accepted()
+	for si, id := range ids.BySet {
+		if id != ids.For(0)+encap.BIFTID(si) {
+			return errors.New(`an IGP advertises one range of BIFT-ids: give the link "bift-id N" in place of an id for each set`)
+		}
+	}
+	for _, other := range l.router.config.Links {
+		if other.Name == l.given.Name || other.IGP == nil || other.IGP.Protocol != l.given.IGP.Protocol {
+			continue
+		}
+		for _, port := range l.given.Ports {
+			if slices.ContainsFunc(other.Ports, func(p config.Port) bool { return p.Name == port.Name && !p.BP.IsZero() && !port.BP.IsZero() }) {
+				return fmt.Errorf("link %s already runs %s on %s: use another IGP or another port", other.Name, other.IGP.Protocol, port.Name)
+			}
+		}
+	}
+	local := l.igpLocal()
+	return local.Check()
+}
+
 func (l *link) updateIGP() error {
 	if l.signalling.speaker == nil {
 		return nil
@@ -59,10 +86,7 @@ func (l *link) updateIGP() error {
 func (l *link) igpLocal() igp.Local {
 	c := &l.given
 	local := igp.Local{IGP: *c.IGP, SubDomain: c.SubDomain, BSL: c.BSL, BFRID: c.BFRID, BIFTID: c.Accepted().For(0), MaxSI: c.MaxSI}
-	failed := map[string]bool{}
-	for _, n := range l.nexthops {
-		failed[n.key.via] = failed[n.key.via] || n.bfd.Failed || n.state == hopHolding
-	}
+	failed, unready := l.portHealth()
 	for _, given := range c.Ports {
 		if given.Role != config.Core {
 			continue
@@ -71,10 +95,30 @@ func (l *link) igpLocal() igp.Local {
 		if p := l.port(given.Name); p != nil {
 			port.Index, port.MAC, port.MTU, port.Addrs = p.iface.Index, p.iface.MAC, p.iface.MTU, p.iface.Addrs
 			port.Up = p.hello != nil && !failed[given.Name]
+			port.Unready = unready[given.Name]
 		}
 		local.Ports = append(local.Ports, port)
 	}
 	return local
+}
+
+// portHealth finds the ports whose neighbour has failed, and those where a learned one has no MAC yet.
+func (l *link) portHealth() (failed, unready map[string]bool) {
+	failed, unready = map[string]bool{}, map[string]bool{}
+	// A port's own session follows the neighbour's hellos. A lost link's may watch an address that is gone.
+	watched := map[string]*nexthop{}
+	for _, key := range l.igpWatches() {
+		if n := l.nexthops[key]; n != nil && n.session.Addr.IsValid() {
+			watched[key.via] = n
+		}
+	}
+	for _, n := range l.nexthops {
+		port := n.key.via
+		learned := slices.ContainsFunc(n.bits, func(bp encap.BP) bool { return l.domain.neighbor(bp) != "" })
+		failed[port] = failed[port] || n.state == hopHolding || n.bfd.Failed && (watched[port] == nil || watched[port] == n)
+		unready[port] = unready[port] || learned && n.state != hopUp
+	}
+	return failed, unready
 }
 
 // igpWatches returns a next hop for each IGP port with BFD. Its session must
