@@ -18,11 +18,13 @@ import (
 )
 
 const (
-	// The first change is judged at once, and a storm of them ten times a second.
-	judgeDelay = 5 * time.Millisecond
-	judgeGap   = 100 * time.Millisecond
+	// Judgement backs off as in RFC 8405. The first change after a quiet spell waits just long
+	// enough for a link's other end to be heard too. Each one after that waits twice as long.
+	firstJudgeDelay = 20 * time.Millisecond
+	lastJudgeDelay  = 320 * time.Millisecond
+	quietSpell      = time.Second
 	// settleTime lets the router install a new link before it tells others to use it.
-	settleTime = 200 * time.Millisecond
+	settleTime = 100 * time.Millisecond
 )
 
 // An engine is a speaker without sockets or a clock: one state machine and the database above it.
@@ -32,11 +34,12 @@ type engine struct {
 	machine  linkstate.Machine
 	ports    []linkstate.Port // as last given to the machine
 
-	db           database.Database
-	result       database.Result
-	judged       uint64 // the machine's version at the last judgement
-	judgedAt     time.Time
-	nextJudgment time.Time
+	db            database.Database
+	result        database.Result
+	judged        uint64 // the machine's version at the last judgement
+	judgedAt      time.Time
+	nextJudgement time.Time
+	judgeDelay    time.Duration
 
 	// A link is advertised at the highest cost until this router can forward on
 	// it, much as in RFC 5443. readyAt holds the ports whose link both ends advertise.
@@ -105,7 +108,7 @@ func (e *engine) advertise(now time.Time) {
 
 // poll runs every timer. It must follow configure and each received packet, and be repeated by next.
 func (e *engine) poll(now time.Time) (out []linkstate.Packet, next time.Time) {
-	if linkstate.Due(e.nextJudgment, now) || linkstate.Due(e.result.Expiry, now) {
+	if linkstate.Due(e.nextJudgement, now) || linkstate.Due(e.result.Expiry, now) {
 		e.judge(now)
 	}
 	promoted := false
@@ -122,14 +125,18 @@ func (e *engine) poll(now time.Time) (out []linkstate.Packet, next time.Time) {
 		e.advertise(now)
 	}
 	out, machineNext := e.machine.Poll(now)
-	if e.machine.Version() != e.judged && e.nextJudgment.IsZero() {
-		e.nextJudgment = now.Add(max(judgeDelay, e.judgedAt.Add(judgeGap).Sub(now)))
+	if e.machine.Version() != e.judged && e.nextJudgement.IsZero() {
+		if e.judgeDelay = min(2*e.judgeDelay, lastJudgeDelay); now.Sub(e.judgedAt) > quietSpell {
+			e.judgeDelay = 0
+		}
+		e.judgeDelay = max(e.judgeDelay, firstJudgeDelay)
+		e.nextJudgement = now.Add(e.judgeDelay)
 	}
-	return out, linkstate.Earliest(linkstate.Earliest(next, machineNext), linkstate.Earliest(e.nextJudgment, e.result.Expiry))
+	return out, linkstate.Earliest(linkstate.Earliest(next, machineNext), linkstate.Earliest(e.nextJudgement, e.result.Expiry))
 }
 
 func (e *engine) judge(now time.Time) {
-	e.judged, e.judgedAt, e.nextJudgment = e.machine.Version(), now, time.Time{}
+	e.judged, e.judgedAt, e.nextJudgement = e.machine.Version(), now, time.Time{}
 	settings := database.Settings{Protocol: e.local.Protocol, SubDomain: e.local.SubDomain, BSL: e.local.BSL, Protection: !e.local.NoProtection}
 	result := e.db.Update(now, settings, e.machine.View(), e.ports)
 	if result.Self == e.result.Self && reflect.DeepEqual(result.Topology, e.result.Topology) {

@@ -65,15 +65,15 @@ func TestNeedsNoPeriodicTimerToConvergeOrReroute(t *testing.T) {
 	forBuiltIn(t, func(t *testing.T, protocol config.Protocol) {
 		s := ring(t, protocol, 12, 1)
 		for _, n := range s.nodes {
-			n.local.Hello = time.Minute
+			n.local.Hello = time.Hour
 			s.apply(n)
 			s.run(30 * time.Millisecond)
 		}
-		s.run(700 * time.Millisecond)
+		s.run(1400 * time.Millisecond)
 		s.check("after the start")
-		s.run(time.Second)
+		s.run(2 * time.Second)
 		s.setCarrier(s.wires[3], false)
-		s.run(30 * time.Millisecond)
+		s.run(50 * time.Millisecond)
 		s.check("after the failure")
 		s.setCarrier(s.wires[3], true)
 		s.run(700 * time.Millisecond)
@@ -231,4 +231,19 @@ func TestARestartedBackupLearnsOfItsAbsentPrimary(t *testing.T) {
 			t.Errorf("the backup knows its primary as %+v", r)
 		}
 	})
+}
+
+// BenchmarkJudge times one recomputation in a domain of Geant2012's size.
+func BenchmarkJudge(b *testing.B) {
+	s := ring(b, config.ISIS, 40, 1)
+	for n := range 21 {
+		s.join(n, n+15)
+	}
+	s.apply(s.nodes...)
+	s.run(5 * time.Second)
+	s.check("before timing")
+	b.ReportAllocs()
+	for b.Loop() {
+		s.nodes[0].engine.judge(s.now)
+	}
 }

@@ -36,7 +36,6 @@ type Options struct {
 // Speaker runs one IGP for one link. It is safe for concurrent use.
 type Speaker struct {
 	options Options
-	wake    chan struct{}
 	stopped chan struct{}
 
 	mu        sync.Mutex
@@ -56,7 +55,7 @@ func Start(options Options, local Local) (*Speaker, error) {
 	if options.Enter == nil {
 		options.Enter = func(f func() error) error { return f() }
 	}
-	s := &Speaker{options: options, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	s := &Speaker{options: options, stopped: make(chan struct{})}
 	if err := s.configure(local); err != nil {
 		if s.transport != nil {
 			s.transport.Close()
@@ -78,7 +77,7 @@ func (s *Speaker) Update(local Local) error {
 	case s.portsErr == nil && reflect.DeepEqual(local, s.engine.local):
 		return nil
 	}
-	defer s.poke()
+	s.transport.Interrupt()
 	return s.configure(local)
 }
 
@@ -109,17 +108,12 @@ func (s *Speaker) replaceTransport(protocol config.Protocol) error {
 		api.Redial() // which keeps the guard in place
 		return nil
 	}
-	var next transport.Transport
-	switch protocol {
-	case config.ISIS:
-		next = transport.ISIS(s.options.Enter)
-	case config.OSPFv3:
-		next = transport.OSPFv3(s.options.Enter)
-	case config.OSPFv2:
-		var err error
-		if next, err = transport.OSPFD(s.options.Enter); err != nil {
-			return err
-		}
+	open := map[config.Protocol]func(transport.Enter) (transport.Transport, error){
+		config.ISIS: transport.ISIS, config.OSPFv2: transport.OSPFD, config.OSPFv3: transport.OSPFv3,
+	}
+	next, err := open[protocol](s.options.Enter)
+	if err != nil {
+		return err
 	}
 	s.leave()
 	s.transport = next
@@ -134,56 +128,30 @@ func (s *Speaker) leave() {
 	}
 }
 
-func (s *Speaker) poke() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
-}
-
 func (s *Speaker) run() {
 	defer close(s.stopped)
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	var source <-chan linkstate.Packet
 	for {
-		var packets []linkstate.Packet
-		select {
-		case packet := <-source:
-			packets = append(packets, packet)
-		case <-timer.C:
-		case <-s.wake:
-		}
-		// Hellos that waited while this process had no CPU must count before the timers do.
-		for range len(source) {
-			packets = append(packets, <-source)
-		}
-		next, changed := s.step(&source, packets)
+		source, next, changed := s.step()
 		if source == nil {
 			return
 		}
 		if changed && s.options.Changed != nil {
 			s.options.Changed()
 		}
-		if timer.Stop(); !next.IsZero() {
-			timer.Reset(time.Until(next))
-		}
+		source.Wait(next)
 	}
 }
 
-// step feeds the engine the packets read from source, and updates source, which is nil once closed.
-func (s *Speaker) step(source *<-chan linkstate.Packet, packets []linkstate.Packet) (next time.Time, changed bool) {
+// step does all that is due, and returns what to wait on: nil once the speaker is closed.
+func (s *Speaker) step() (source transport.Transport, next time.Time, changed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.transport == nil {
-		*source = nil
-		return next, false
+		return nil, next, false
 	}
-	if current := s.transport.Received(); current != *source {
-		*source, packets = current, nil
-	}
+	// Hellos that waited while this process had no CPU must count before the timers do.
 	now := time.Now()
-	for _, packet := range packets {
+	for _, packet := range s.transport.Receive() {
 		s.engine.machine.Receive(now, packet)
 	}
 	out, next := s.engine.poll(now)
@@ -191,7 +159,7 @@ func (s *Speaker) step(source *<-chan linkstate.Packet, packets []linkstate.Pack
 	s.logged.update(s.options.Log, s.engine.status(now), s.engine.judgedAt)
 	changed = s.announced != s.engine.result.Topology
 	s.announced = s.engine.result.Topology
-	return next, changed
+	return s.transport, next, changed
 }
 
 func (s *Speaker) send(packets []linkstate.Packet) {
@@ -232,6 +200,5 @@ func (s *Speaker) Close() {
 	s.mu.Lock()
 	s.leave()
 	s.mu.Unlock()
-	s.poke()
 	<-s.stopped
 }

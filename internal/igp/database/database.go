@@ -94,8 +94,11 @@ func (d *domain) router(m *member) router {
 	return router{name: m.name, decap: d.decap(m), encaps: m.encaps, backupBits: m.backup}
 }
 
+// downCost is the cost of every link that is down, so that a returning one changes the topology only once it is usable.
+const downCost = 1
+
 func pairedLink(pair [2]*end) link {
-	l := link{Link: topology.Link{Cost: 1, Down: pair[0].state != status.IGPLinkUp}}
+	l := link{Link: topology.Link{Cost: downCost, Down: pair[0].state != status.IGPLinkUp}}
 	for i, e := range pair {
 		l.ids[i], l.Ends[i].BP = e.router.id, pair[1-i].bp
 		if !l.Down {

@@ -3,7 +3,6 @@ package database
 import (
 	"maps"
 	"net/netip"
-	"regexp"
 	"slices"
 
 	"bierte/encap"
@@ -12,9 +11,16 @@ import (
 )
 
 // ValidName reports whether a hostname can name a router in a topology.
-func ValidName(name string) bool { return namePattern.MatchString(name) }
-
-var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,254}$`)
+func ValidName(name string) bool {
+	for i, c := range []byte(name) {
+		switch {
+		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9', c == '_', i > 0 && (c == '.' || c == '-'):
+		default:
+			return false
+		}
+	}
+	return name != "" && len(name) <= 255
+}
 
 // A domain is one view of the IGP, judged as a whole.
 type domain struct {
@@ -50,7 +56,7 @@ func judge(view linkstate.View, s Settings) *domain {
 // reachable finds the nodes joined to this router by adjacencies that both ends report.
 // A dead router's advertisements linger, and must not count.
 func reachable(view linkstate.View) map[advert.ID]bool {
-	lists := map[[2]advert.ID]bool{}
+	lists := make(map[[2]advert.ID]bool, 4*len(view.Nodes))
 	for id, node := range view.Nodes {
 		for _, neighbor := range node.Adjacent {
 			lists[[2]advert.ID{id, neighbor}] = true

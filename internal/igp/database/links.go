@@ -16,7 +16,7 @@ type end struct {
 
 // pairLinks keeps the links that both ends advertise, with bits that mean nothing else.
 func (d *domain) pairLinks() {
-	toward := map[[2]advert.ID][]*end{}
+	toward := make(map[[2]advert.ID][]*end, 4*len(d.members))
 	for _, m := range d.members {
 		for _, link := range m.raw.Links {
 			if link.SubDomain != d.SubDomain {
@@ -26,7 +26,8 @@ func (d *domain) pairLinks() {
 			m.ends = append(m.ends, e)
 			key := [2]advert.ID{m.id, link.Neighbor}
 			switch {
-			case !m.acceptAlgorithm(link.Algorithm, "link to "+d.nameOf(link.Neighbor)):
+			case link.Algorithm != advert.Algorithm{}:
+				m.ignoreAlgorithm(link.Algorithm, "link to "+d.nameOf(link.Neighbor))
 			case e.bp.IsZero():
 				m.ignore("link to %s: %d is no bit position at BSL %d", d.nameOf(link.Neighbor), link.BP, d.BSL)
 			case len(toward[key]) == maxParallel:

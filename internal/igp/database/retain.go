@@ -91,7 +91,7 @@ func (db *Database) retain(now time.Time, previous *Database, d *domain) (expiry
 func (db *Database) retainLinks(now time.Time, previous []link, used claims) (expiry time.Time) {
 	room := maxRetained
 	for _, l := range previous {
-		l.lost, l.Down = cmp.Or(l.lost, now), true
+		l.lost, l.Down, l.Cost = cmp.Or(l.lost, now), true, downCost
 		_, joinable := choose(db.routers[l.ids[0]].encaps, db.routers[l.ids[1]].encaps)
 		if end := l.lost.Add(Grace); room > 0 && joinable && now.Before(end) && used.takeLink(l) {
 			db.links, expiry = append(db.links, l), linkstate.Earliest(expiry, end)

@@ -113,7 +113,7 @@ func (m *member) separateLeaked(all []advert.BIER, s Settings) (own []advert.BIE
 		switch {
 		case !bier.Leaked && (s.Protocol != config.ISIS || bier.BFRID == nearest[bier.SubDomain].BFRID):
 			own = append(own, bier)
-		case bier.SubDomain == s.SubDomain && m.acceptAlgorithm(bier.Algorithm, "BIER sub-TLV of "+bier.Prefix.String()):
+		case bier.SubDomain == s.SubDomain && m.acceptAlgorithm(bier):
 			m.leaked = append(m.leaked, bier)
 		}
 	}
@@ -156,16 +156,20 @@ func overlap(all []advert.BIER, kind config.Encap) (a, b advert.Encap, found boo
 
 func span(e advert.Encap) string { return fmt.Sprintf("%d-%d", e.First, e.Last()) }
 
-func (m *member) acceptAlgorithm(a advert.Algorithm, what string) bool {
-	switch {
-	case a.Topology != 0:
-		m.ignore("%s: it maps the sub-domain to topology %d, not 0", what, a.Topology)
-	case a.BAR != 0 || a.IPA != 0:
-		m.ignore("%s: it has BAR %d and IPA %d, not 0 and 0", what, a.BAR, a.IPA)
-	default:
-		return true
+func (m *member) acceptAlgorithm(bier advert.BIER) bool {
+	ours := bier.Algorithm == advert.Algorithm{}
+	if !ours {
+		m.ignoreAlgorithm(bier.Algorithm, "BIER sub-TLV of "+bier.Prefix.String())
 	}
-	return false
+	return ours
+}
+
+func (m *member) ignoreAlgorithm(a advert.Algorithm, what string) {
+	if a.Topology != 0 {
+		m.ignore("%s: it maps the sub-domain to topology %d, not 0", what, a.Topology)
+	} else {
+		m.ignore("%s: it has BAR %d and IPA %d, not 0 and 0", what, a.BAR, a.IPA)
+	}
 }
 
 func (m *member) acceptSubDomain(own []advert.BIER, s Settings) {
@@ -176,7 +180,7 @@ func (m *member) acceptSubDomain(own []advert.BIER, s Settings) {
 	}
 	for _, bier := range own {
 		switch {
-		case !m.acceptAlgorithm(bier.Algorithm, "BIER sub-TLV of "+bier.Prefix.String()):
+		case !m.acceptAlgorithm(bier):
 		case m.bier != nil:
 			m.ignore("BIER sub-TLV of %s: %s is already the BFR-prefix", bier.Prefix, m.bier.Prefix)
 		default:

@@ -12,7 +12,7 @@ import (
 
 const (
 	retransmitInterval = 2 * time.Second
-	ackDelay           = 200 * time.Millisecond
+	ackDelay           = 500 * time.Millisecond
 	csnpInterval       = 30 * time.Second
 	// A large database goes out in bursts that a neighbour's socket can hold.
 	burst    = 64
@@ -76,13 +76,13 @@ func (m *Machine) receiveLSP(now time.Time, c *circuit, p pdu) {
 	case order < 0:
 		c.offer(theirs.id, now)
 	case order == 0 || held == nil && theirs.lifetime == 0:
-		c.mention(theirs, now.Add(ackDelay))
+		c.mention(theirs, linkstate.NextBeat(now, ackDelay))
 	case !m.hasRoom(theirs.id, len(p.bytes)) && (!own || held == nil):
 		m.ReportFull(now)
 	default:
 		// One in our own name, left from before a restart, is stored until origination outbids or purges it.
 		m.install(now, &lsp{bytes: slices.Clone(p.bytes), content: content}, c)
-		c.mention(theirs, now.Add(ackDelay))
+		c.mention(theirs, linkstate.NextBeat(now, ackDelay))
 		if own {
 			m.outbid(now)
 		}
@@ -156,7 +156,7 @@ func (m *Machine) flush(now time.Time, c *circuit) time.Time {
 		c.nextCSNP = now.Add(csnpInterval)
 		m.sendCSNPs(now, c)
 	}
-	if linkstate.Due(c.nextLSP, now) {
+	if len(c.unacked) == 0 || linkstate.Due(c.nextLSP, now) {
 		m.sendLSPs(now, c)
 	}
 	if linkstate.Due(c.nextPSNP, now) {

@@ -77,8 +77,7 @@ func (m *Machine) setState(now time.Time, c *circuit, s state) {
 }
 
 func (m *Machine) sendHello(now time.Time, c *circuit) {
-	// All ports keep one beat, so that an idle router wakes once an interval.
-	c.nextHello = now.Truncate(m.settings.Hello).Add(m.settings.Hello)
+	c.nextHello = linkstate.NextBeat(now, m.settings.Hello)
 	hold := min(math.Ceil((holdMultiplier * m.settings.Hello).Seconds()), math.MaxUint16)
 	fields := append(be.AppendUint16(append([]byte{level2}, m.id[:]...), uint16(hold)), 0, 0, byte(c.Index))
 

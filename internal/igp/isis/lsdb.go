@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"math"
+	"reflect"
 	"slices"
 	"time"
 
@@ -91,13 +92,16 @@ func (m *Machine) install(now time.Time, l *lsp, from *circuit) {
 	if l.purged {
 		l.content, l.expires = advert.Router{}, now.Add(zeroAgeLifetime)
 	}
-	if old := m.lsps[s.id]; old != nil {
+	old := m.lsps[s.id]
+	if old != nil {
 		m.size -= len(old.bytes)
+	}
+	if s.id.system() != m.id && (old == nil || old.purged != l.purged || !reflect.DeepEqual(old.content, l.content)) {
+		m.version++ // a refresh changes nothing
 	}
 	m.lsps[s.id] = l
 	m.size += len(l.bytes)
 	m.nextAging = linkstate.Earliest(m.nextAging, l.deadline())
-	m.version++
 	for _, c := range m.circuits {
 		if c.state == stateUp && c != from {
 			c.offer(s.id, now)

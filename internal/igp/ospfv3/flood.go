@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	ackDelay = 200 * time.Millisecond
+	ackDelay = 500 * time.Millisecond
 	countLen = 4
 	// transitDelay is added to the age of each LSA that is sent, in seconds.
 	transitDelay = 1
@@ -97,7 +97,7 @@ func (m *Machine) receiveLSA(now time.Time, i *iface, b []byte) {
 	case order > 0:
 		// One in our own name, left from before a restart, is stored until origination outbids or flushes it.
 		m.install(now, k, &lsa{bytes: slices.Clone(b), node: node, content: content}, i)
-		i.acknowledge(b, now.Add(ackDelay))
+		i.acknowledge(b, linkstate.NextBeat(now, ackDelay))
 		if k.router == m.settings.RouterID && m.pacer.Outbid(now) {
 			m.ReportDuplicate(now, advert.RouterID(k.router))
 		}
@@ -105,7 +105,7 @@ func (m *Machine) receiveLSA(now time.Time, i *iface, b []byte) {
 		m.setState(now, i, stateExStart) // it described a newer one
 	case order == 0:
 		delete(i.unacked, k)
-		i.acknowledge(b, now.Add(ackDelay))
+		i.acknowledge(b, linkstate.NextBeat(now, ackDelay))
 	case !m.flushing[k] || held.header(now).sequence != math.MaxInt32:
 		m.sendLSAs(now, i, []key{k})
 	}
@@ -124,14 +124,14 @@ func (m *Machine) receiveAck(now time.Time, i *iface, body []byte) {
 }
 
 func (m *Machine) sendUpdates(now time.Time, i *iface) {
-	if !linkstate.Due(i.nextUpdate, now) {
+	if len(i.unacked) > 0 && !linkstate.Due(i.nextUpdate, now) {
 		return
 	}
 	i.nextUpdate = time.Time{}
 	var due []key
 	for _, k := range slices.SortedFunc(maps.Keys(i.unacked), key.compare) {
 		if linkstate.Due(i.unacked[k], now) {
-			due, i.unacked[k] = append(due, k), now.Add(retransmitInterval)
+			due, i.unacked[k] = append(due, k), now.Add(ackDelay+retransmitInterval)
 		}
 		i.nextUpdate = linkstate.Earliest(i.nextUpdate, i.unacked[k])
 	}

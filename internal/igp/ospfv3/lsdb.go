@@ -114,8 +114,12 @@ func (m *Machine) hasRoom(k key, size int) bool {
 
 // install stores an LSA and floods it.
 func (m *Machine) install(now time.Time, k key, l *lsa, from *iface) {
+	old, h := m.lsas[k], parseHeader(l.bytes)
+	refresh := old != nil && m.flushing[k] == (h.age == maxAge) && bytes.Equal(old.bytes[advert.LSAHeaderLen:], l.bytes[advert.LSAHeaderLen:])
+	if !refresh && k.router != m.settings.RouterID {
+		m.version++
+	}
 	m.remove(k)
-	h := parseHeader(l.bytes)
 	l.born = now.Add(-time.Duration(h.age) * time.Second)
 	m.lsas[k] = l
 	m.size += len(l.bytes)
@@ -124,7 +128,6 @@ func (m *Machine) install(now time.Time, k key, l *lsa, from *iface) {
 	} else {
 		m.nextAging = linkstate.Earliest(m.nextAging, l.deadline())
 	}
-	m.version++
 	m.flood(now, k, h, from)
 }
 

@@ -73,8 +73,7 @@ func (m *Machine) helloTimers() []byte {
 }
 
 func (m *Machine) sendHello(now time.Time, i *iface) {
-	// All ports keep one beat, so that an idle router wakes once an interval.
-	i.nextHello = now.Truncate(m.settings.Hello).Add(m.settings.Hello)
+	i.nextHello = linkstate.NextBeat(now, m.settings.Hello)
 	const priority = 1
 	body := be.AppendUint32(be.AppendUint32(nil, i.Index), priority<<24|options)
 	body = slices.Concat(body, m.helloTimers(), make([]byte, 8)) // no designated routers

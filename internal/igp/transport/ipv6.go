@@ -10,7 +10,7 @@ import (
 )
 
 // OSPFv3 returns a transport for OSPF over IPv6. The kernel writes and verifies the packets' checksums.
-func OSPFv3(enter Enter) Transport { return newPerPort(ospfv3{}, enter) }
+func OSPFv3(enter Enter) (Transport, error) { return newPerPort(ospfv3{}, enter) }
 
 type ospfv3 struct{}
 

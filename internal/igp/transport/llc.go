@@ -2,16 +2,16 @@ package transport
 
 import (
 	"bytes"
-	"encoding/binary"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"bierte/internal/igp/linkstate"
+	"bierte/internal/rawsock"
 )
 
 // ISIS returns a transport for IS-IS over Ethernet.
-func ISIS(enter Enter) Transport { return newPerPort(llc{}, enter) }
+func ISIS(enter Enter) (Transport, error) { return newPerPort(llc{}, enter) }
 
 type llc struct{}
 
@@ -27,10 +27,6 @@ var (
 	allL2ISs  = [8]byte{0x01, 0x80, 0xc2, 0x00, 0x00, 0x15}
 )
 
-func networkOrder(n uint16) uint16 {
-	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, n))
-}
-
 // open makes a socket for each EtherType: one for all types would tax every data packet on the port.
 func (llc) open(index int) (fds []int, err error) {
 	for _, protocol := range []uint16{unix.ETH_P_802_2, jumboLLC} {
@@ -39,7 +35,7 @@ func (llc) open(index int) (fds []int, err error) {
 			return fds, err
 		}
 		fds = append(fds, fd)
-		if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol), Ifindex: index}); err != nil {
+		if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: rawsock.NetworkOrder(protocol), Ifindex: index}); err != nil {
 			return fds, err
 		}
 	}
@@ -58,7 +54,7 @@ func (llc) send(fd int, port linkstate.Port, data []byte) error {
 	if len(frame) > maxLLCLen {
 		protocol = jumboLLC
 	}
-	return unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol), Ifindex: int(port.Index), Halen: 6, Addr: allISs})
+	return unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Protocol: rawsock.NetworkOrder(protocol), Ifindex: int(port.Index), Halen: 6, Addr: allISs})
 }
 
 func (llc) unwrap(data []byte, from unix.Sockaddr) (linkstate.Packet, bool) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,7 +27,10 @@ var loopback = net.IPv4(127, 0, 0, 1)
 
 // ospfd is a connection to the API of the namespace's ospfd, made again whenever it ends.
 type ospfd struct {
-	*inbox
+	packets chan linkstate.Packet
+	news    chan struct{}
+	closed  <-chan struct{}
+	running sync.WaitGroup
 	enter   Enter
 	cancel  context.CancelFunc
 	unguard func()
@@ -40,12 +44,12 @@ type apiSession struct {
 
 // OSPFD returns a transport for the API of ospfd, and keeps all but loopback from its port.
 func OSPFD(enter Enter) (Transport, error) {
-	t := &ospfd{inbox: newInbox(), enter: enter}
+	t := &ospfd{packets: make(chan linkstate.Packet, 256), news: make(chan struct{}, 1), enter: enter}
 	if err := enter(func() (err error) { t.unguard, err = guardAPI(); return err }); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	t.cancel = cancel
+	t.cancel, t.closed = cancel, ctx.Done()
 	t.running.Go(func() {
 		for ctx.Err() == nil {
 			t.deliver(linkstate.Packet{Closed: t.converse(ctx)})
@@ -128,6 +132,40 @@ func (t *ospfd) read(conn net.Conn) error {
 	}
 }
 
+func (t *ospfd) deliver(packet linkstate.Packet) {
+	select {
+	case t.packets <- packet:
+		t.Interrupt()
+	case <-t.closed:
+	}
+}
+
+func (t *ospfd) Receive() (packets []linkstate.Packet) {
+	for range len(t.packets) {
+		packets = append(packets, <-t.packets)
+	}
+	return packets
+}
+
+func (t *ospfd) Wait(deadline time.Time) {
+	var timeout <-chan time.Time
+	if !deadline.IsZero() {
+		timeout = time.After(time.Until(deadline))
+	}
+	select {
+	case <-t.news:
+	case <-timeout:
+	case <-t.closed:
+	}
+}
+
+func (t *ospfd) Interrupt() {
+	select {
+	case t.news <- struct{}{}:
+	default:
+	}
+}
+
 // Redialer is a transport with a connection.
 type Redialer interface {
 	// Redial ends the connection, after which a new one is made.
@@ -158,7 +196,6 @@ func (t *ospfd) Send(packet linkstate.Packet) error {
 }
 
 func (t *ospfd) Close() {
-	close(t.closed)
 	t.cancel()
 	t.running.Wait()
 	t.unguard()
