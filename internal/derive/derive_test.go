@@ -180,9 +180,28 @@ func TestLostLinkKeepsItsEntryAndCarriesNoDetour(t *testing.T) {
 func TestEgressThatHangsFromTheNeighbourGetsItsBackupEntry(t *testing.T) {
 	topo := topotest.Parse(t, "routers: {A: {}, N: {}, O: {}, D: {backup: H}, H: {}}\nlinks: [[A, N], [A, O], [N, D], [O, H]]")
 	d := topo.Router("D")
-	want := []config.Protection{{BP: topo.Links[0].Ends[0].BP, Egress: d.BP, Backup: d.Standby, Path: []encap.BP{topo.Links[1].Ends[0].BP, topo.Links[3].Ends[0].BP, d.Standby}}}
+	toN, toO, toH := topo.Links[0].Ends[0].BP, topo.Links[1].Ends[0].BP, topo.Links[3].Ends[0].BP
+	want := []config.Protection{
+		{BP: toN, Egress: d.BP, Backup: d.Standby, Path: []encap.BP{toO, toH, d.Standby}},
+		{BP: toN, Downstream: d.BP, Reset: []encap.BP{d.BP}, Add: []encap.BP{d.Unshared}},
+	}
 	if diff := cmp.Diff(want, derived(t, topo, "A").Protections, addresses); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestWhatOnlyAnIGPGives(t *testing.T) {
+	topo := topotest.Parse(t, square)
+	// N has lost every link but the first, and P has a duplicate BFR-id.
+	topo.Links, topo.Router("P").BP = topo.Links[:2], encap.BP{}
+	for _, r := range topo.Routers {
+		derived(t, topo, r.Name)
+	}
+	if entries := derived(t, topo, "H").BIFT; len(entries) != 3 || entries[1].Adjacencies[0].For != 2 || entries[2].Adjacencies[0].BFRID != 0 {
+		t.Errorf("H has %+v", entries)
+	}
+	if entries := derived(t, topo, "P").BIFT; len(entries) != 2 || entries[0].BP != bit(11) {
+		t.Errorf("P has %+v", entries)
 	}
 }
 

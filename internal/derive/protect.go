@@ -69,9 +69,10 @@ func (p *planner) plan() []config.Protection {
 		toNeighbour, _ = p.tunnel(p.riskyRound, p.neighbour.Name)
 	}
 	rows := slices.Concat(p.egress(toNeighbour), p.transit(toNeighbour, safe))
-	// Where no tunnel leads on, there is nothing to repair with.
+	// Without a tunnel only the swap to the unshared bit has a use: it tells a backup
+	// that has taken over, and is a receiver itself, that its standby copy is coming.
 	return slices.DeleteFunc(rows, func(row config.Protection) bool {
-		return row.Egress.IsZero() && len(row.Tunnel) == 0
+		return row.Egress.IsZero() && len(row.Tunnel) == 0 && (len(row.Reset) == 0 || len(row.Add) == 0)
 	})
 }
 

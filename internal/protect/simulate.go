@@ -1,6 +1,8 @@
 package protect
 
 import (
+	"slices"
+
 	"bierte/bift"
 	"bierte/encap"
 	"bierte/internal/config"
@@ -12,6 +14,8 @@ type outage struct {
 	*network
 	Failure
 	tables map[string]*bift.Table
+	// takenOver moves the moment on: the backup of a dead router has noticed too.
+	takenOver bool
 	// decisions has one for each depth, since a copy refers to its decision's storage.
 	decisions []*bift.Decision
 }
@@ -77,14 +81,14 @@ func (o *outage) forward(at string, sets, inner encap.Sets, depth int, result *o
 		case exit.Link == nil && carried != nil:
 			o.forward(at, carried, nil, depth+1, result)
 		case exit.Link == nil:
-			o.deliver(at, exit.decap, result)
+			o.deliver(at, exit.decap, sets, result)
 		case o.survives(exit.Side):
 			o.forward(exit.Far.Router, c.Sets, carried, depth+1, result)
 		}
 	}
 }
 
-func (o *outage) deliver(at string, decap config.Adjacency, result *outcome) {
+func (o *outage) deliver(at string, decap config.Adjacency, received encap.Sets, result *outcome) {
 	if decap.For == 0 {
 		result.routers[at]++
 		for _, l := range o.lans[at] {
@@ -92,15 +96,25 @@ func (o *outage) deliver(at string, decap config.Adjacency, result *outcome) {
 				result.hosts[l.Name]++
 			}
 		}
+		if o.takenOver && o.Kind == Router {
+			// The backup's own bit serves the LANs too, unless the packet has a bit of the primary.
+			if dead := o.graph.Router(o.Names[0]); !dead.Standby.IsZero() && !slices.ContainsFunc([]encap.BP{dead.BP, dead.Standby, dead.Unshared}, received.Has) {
+				o.deliverFor(dead.Name, at, result)
+			}
+		}
 		return
 	}
 	for i := range o.topology.Routers {
 		if primary := &o.topology.Routers[i]; o.topology.BFRID(primary) == decap.For {
-			for _, l := range o.lans[primary.Name] {
-				if l.standby == at {
-					result.hosts[l.Name]++
-				}
-			}
+			o.deliverFor(primary.Name, at, result)
+		}
+	}
+}
+
+func (o *outage) deliverFor(primary, backup string, result *outcome) {
+	for _, l := range o.lans[primary] {
+		if l.standby == backup {
+			result.hosts[l.Name]++
 		}
 	}
 }

@@ -80,6 +80,11 @@ func simulate(t *testing.T, topo *topology.Topology, seed uint64, treesPerFailur
 		})
 		for _, tr := range trees {
 			check(t, o, tr, gaps, &total)
+			if f.Kind == Router && n.graph.Router(f.Names[0]).Backup != "" {
+				later := *o
+				later.takenOver = true
+				check(t, &later, tr, gaps, &tally{})
+			}
 		}
 	}
 	return report, total
