@@ -87,6 +87,7 @@ func (d *Drops) Load() status.Drops {
 // LinkCounters are the counters of a link. Its Drops include those of its ports.
 type LinkCounters struct {
 	Received, Imposed, Delivered Counter
+	Offloaded                    Counter // the received packets whose copies the kernel made
 	Drops                        Drops
 }
 

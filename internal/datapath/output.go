@@ -19,8 +19,9 @@ const sendBuffer = 2 << 20
 // that a slow one cannot use up another's buffer. It stays out of Go's poller,
 // which would be woken by every frame that leaves.
 type Output struct {
-	file *os.File
-	conn syscall.RawConn
+	file  *os.File
+	conn  syscall.RawConn
+	index int
 	// name is the destination of each message, if the socket is not bound to one.
 	name    *byte
 	nameLen uint32
@@ -28,10 +29,18 @@ type Output struct {
 
 // OpenPortOutput returns an output that sends whole frames on an interface.
 func OpenPortOutput(index int) (*Output, error) {
-	return newOutput(rawsock.Open("packet socket", unix.AF_PACKET, unix.SOCK_RAW, 0, func(fd int) error {
+	output, err := newOutput(rawsock.Open("packet socket", unix.AF_PACKET, unix.SOCK_RAW, 0, func(fd int) error {
 		return errors.Join(rawsock.SetSendBuffer(fd, sendBuffer), unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: index}))
 	}))
+	if err != nil {
+		return nil, err
+	}
+	output.index = index
+	return output, nil
 }
+
+// Index returns the interface of a port's output, and zero for a tunnel's.
+func (o *Output) Index() int { return o.index }
 
 // OpenTunnelOutput returns an output that sends UDP datagrams, header included, to an address.
 // The socket is raw because each flow has its own source port. The underlay

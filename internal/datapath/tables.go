@@ -125,8 +125,8 @@ type Member struct {
 	Learned, Static membership.Filter
 }
 
-// find returns the link and the set that a BIFT-id selects.
-func (t *Tables) find(id encap.BIFTID) (*Link, encap.SI) {
+// Find returns the link and the set that a BIFT-id selects.
+func (t *Tables) Find(id encap.BIFTID) (*Link, encap.SI) {
 	for _, link := range t.Links {
 		if si, ok := link.setOf(id); ok {
 			return link, si

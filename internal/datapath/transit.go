@@ -22,7 +22,7 @@ func (w *worker) receive(data []byte, from envelope) {
 	}
 	w.origin, w.wasMPLS, w.tunnelled = fromCore, from.mpls, false
 	err := w.packet.Decode(data)
-	link, si := w.tables.find(w.packet.BIFTID)
+	link, si := w.tables.Find(w.packet.BIFTID)
 	if !w.admit(link, from, unmatched(data)) || !w.check(link, si, err) {
 		return
 	}
@@ -38,7 +38,7 @@ func (w *worker) receive(data []byte, from envelope) {
 	}
 	w.wasMPLS, w.tunnelled = true, true
 	err = w.packet.Decode(inner)
-	innerLink, si := w.tables.find(w.packet.BIFTID)
+	innerLink, si := w.tables.Find(w.packet.BIFTID)
 	switch {
 	case innerLink == nil:
 		w.drop(link, unmatched(inner))
