@@ -19,22 +19,24 @@ const (
 
 // Attach makes the program see what arrives on an interface of the calling thread's
 // namespace, in place of any earlier daemon's program and with no gap between the two.
-// A kernel without TCX gets clsact.
+// A kernel without TCX gets clsact, and so does a process without CAP_SYS_ADMIN.
 func (p *Program) Attach(index int, hook Hook) error {
 	old, err := findTCX(index)
 	if old != nil {
 		defer old.Close()
 	}
+	if !p.findable || lacksTCX(err) {
+		hook = Clsact
+	}
 	// Whichever hook runs first forwards a packet, so for a moment there may be both.
 	switch {
-	case hook == TCX && err == nil:
-		if err = attachTCX(index, p.program, old); err == nil {
-			err = detachClsact(index)
-		}
-	case hook == TCX && !lacksTCX(err):
-	default:
+	case hook == Clsact:
 		if err = attachClsact(index, p.program); err == nil {
 			err = detachTCX(index, old)
+		}
+	case err == nil:
+		if err = attachTCX(index, p.program, old); err == nil {
+			err = detachClsact(index)
 		}
 	}
 	if err != nil {

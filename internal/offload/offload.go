@@ -32,10 +32,12 @@ const (
 type Program struct {
 	program *ebpf.Program
 	current *ebpf.Map // its one element is the table
-	links   []*datapath.Link
-	table   *table
-	swaps   chan struct{}
-	swapped sync.WaitGroup
+	// findable says that this process may open programs by id, as it takes to find one under TCX.
+	findable bool
+	links    []*datapath.Link
+	table    *table
+	swaps    chan struct{}
+	swapped  sync.WaitGroup
 
 	mu     sync.Mutex
 	tables []*table // the current one, and those that a packet may still be using
@@ -57,17 +59,13 @@ func Load() (*Program, error) {
 		program: collection.DetachProgram(programName), current: collection.DetachMap("bierte_current"),
 		swaps: make(chan struct{}, maxSwaps),
 	}
-	// Without the right to open programs by id, the next daemon could not find this one.
-	if err := p.checkFindable(); err != nil {
-		p.Close()
-		return nil, explain(err)
-	}
+	p.findable = p.checkFindable() == nil
 	return p, nil
 }
 
 func explain(err error) error {
-	if _, rejected := errors.AsType[*ebpf.VerifierError](err); !rejected && errors.Is(err, os.ErrPermission) {
-		return errors.New("loading eBPF is not permitted: it needs root or CAP_SYS_ADMIN, outside a user namespace")
+	if errors.Is(err, os.ErrPermission) {
+		return errors.New("loading eBPF is not permitted: it needs root, or CAP_BPF and CAP_PERFMON, outside a user namespace")
 	}
 	return fmt.Errorf("the kernel refused the eBPF program, which needs Linux 5.17: %w", err)
 }
@@ -128,8 +126,10 @@ func (p *Program) swap(next *table) error {
 		return nil
 	}
 	var want ebpf.MapID
+	store := func() error { return p.current.Delete(uint32(0)) }
 	if next != nil {
-		want = next.id
+		fd := uint32(next.array.FD())
+		want, store = next.id, func() error { return p.current.Put(uint32(0), fd) }
 		p.mu.Lock()
 		p.tables = append(p.tables, next)
 		p.mu.Unlock()
@@ -138,7 +138,7 @@ func (p *Program) swap(next *table) error {
 	p.swaps <- struct{}{}
 	p.swapped.Go(func() {
 		defer func() { <-p.swaps }()
-		if err := p.store(next); err != nil {
+		if err := store(); err != nil {
 			p.retire(next)
 			failed <- err
 			return
@@ -154,13 +154,6 @@ func (p *Program) swap(next *table) error {
 	}
 	p.table = next
 	return nil
-}
-
-func (p *Program) store(t *table) error {
-	if t == nil {
-		return p.current.Delete(uint32(0))
-	}
-	return p.current.Put(uint32(0), t.array)
 }
 
 func (p *Program) currentID() ebpf.MapID {

@@ -15,7 +15,10 @@ func attachTCX(index int, program, replaced *ebpf.Program) error {
 	if replaced != nil {
 		options.Anchor = link.ReplaceProgram(replaced)
 	}
-	return link.RawAttachProgram(options)
+	if err := link.RawAttachProgram(options); !errors.Is(err, os.ErrExist) {
+		return err
+	}
+	return nil // this very program is there already
 }
 
 func detachTCX(index int, program *ebpf.Program) error {

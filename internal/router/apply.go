@@ -27,6 +27,8 @@ func (r *Router) Apply(c config.Config) error {
 				r.log.Error("cannot return to the previous config; trying again", "error", undoErr)
 				r.retryAt = now.Add(retryInterval)
 			}
+		} else {
+			r.offload.applied(now, r.links)
 		}
 		for _, l := range r.retired {
 			l.close(now, true)
@@ -137,6 +139,7 @@ func (r *Router) Detach() error { return r.shutDown(false) }
 func (r *Router) shutDown(forGood bool) error {
 	err := r.call(func(now time.Time) (err error) {
 		r.stop()
+		r.offload.stop(forGood)
 		r.bfd.Close(true)
 		for _, l := range r.links {
 			l.close(now, forGood)

@@ -119,7 +119,7 @@ func (l *link) newPort(now time.Time, c config.Port) *port {
 }
 
 func (p *port) remove(now time.Time) {
-	if p.hello != nil {
+	if p.hello != nil && !p.link.router.offload.carriesOn(p) {
 		p.stopProxy(now)
 		p.sendHello(p.hello.Goodbye())
 	}

@@ -54,6 +54,7 @@ type Router struct {
 	retired  []*link // out of the config, but kept until the change is sure
 	net      *netstate.State
 	steering *steering.Table
+	offload  *offloader
 	stale    struct{ kernel, tables bool }
 	retryAt  time.Time // of what the kernel refused
 	probes   prober
@@ -83,6 +84,7 @@ func New(options Options) (*Router, error) {
 	}
 	r.plane = datapath.New(handler{r})
 	r.bfd = bfd.NewService(r.log, r.wake)
+	r.offload = newOffloader(r.log, r.net, time.Now())
 	go r.loop(ctx)
 	return r, nil
 }
@@ -116,7 +118,7 @@ func (r *Router) call(f func(now time.Time) error) error {
 
 func (r *Router) loop(ctx context.Context) {
 	defer close(r.stopped)
-	timer := time.NewTimer(time.Hour)
+	timer := time.NewTimer(time.Until(r.deadline()))
 	for {
 		select {
 		case f := <-r.work:
@@ -179,7 +181,7 @@ func (r *Router) prepare(now time.Time) error {
 		r.stale.kernel = false
 		errs = append(errs, r.syncShared())
 	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, r.offload.prepare(r.links))...)
 }
 
 // commit compiles and publishes the tables, and then sends what was waiting for them.
@@ -196,7 +198,9 @@ func (r *Router) commit(now time.Time) {
 			tables.Links = append(tables.Links, l.published)
 		}
 		r.plane.Publish(tables)
+		r.offload.publish(tables, r.links)
 	}
+	r.offload.takeOver(now, r.links)
 	for _, l := range r.links {
 		for _, send := range l.outbox {
 			send()
@@ -206,7 +210,7 @@ func (r *Router) commit(now time.Time) {
 }
 
 func (r *Router) deadline() time.Time {
-	deadline := timers.Earliest(time.Now().Add(time.Hour), r.retryAt)
+	deadline := timers.Earliest(time.Now().Add(time.Hour), r.retryAt, r.offload.inheritUntil)
 	for _, l := range r.links {
 		deadline = timers.Earliest(deadline, l.deadline())
 	}

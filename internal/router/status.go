@@ -22,6 +22,7 @@ func (r *Router) Status() (s status.Router) {
 	_ = r.call(func(now time.Time) error { // a stopped router has nothing to show
 		r.settle(now)
 		r.plane.CountOverflow()
+		r.offload.count()
 		for _, l := range r.links {
 			s.Ports = append(s.Ports, l.portStatus()...)
 			s.Links = append(s.Links, l.status())
@@ -44,11 +45,13 @@ func (l *link) status() status.Link {
 	c, counters := &l.config, l.tables.Counters
 	s := status.Link{
 		Name: c.Name, SubDomain: c.SubDomain, BSL: c.BSL, BFRID: c.BFRID, BIFTID: l.tables.IDs.For(0), MaxSI: c.MaxSI,
-		Multi: c.Multi, Mode: string(c.Mode), TTL: c.TTL, MTU: l.mtu, Datapath: string(config.DatapathUser), Ready: l.ready(),
+		Multi: c.Multi, Mode: string(c.Mode), TTL: c.TTL, MTU: l.mtu, Ready: l.ready(),
 		Stats: &status.LinkStats{
 			Received: counters.Received.Load(), Imposed: counters.Imposed.Load(), Delivered: counters.Delivered.Load(), Drops: counters.Drops.Load(),
 		},
 	}
+	s.Datapath, s.DatapathNote = l.router.offload.describe(l)
+	s.Stats.Offloaded = counters.Offloaded.Load()
 	if l.device != nil {
 		iface, seen := l.router.net.LinkByIndex(l.device.Index())
 		s.Up = iface.Up || !seen

@@ -65,3 +65,13 @@ struct counter {
 	u64 packets, bytes;
 	u64 down, too_big, queue_full;
 };
+
+union cell {
+	struct root root;
+	struct bucket bucket;
+	struct selector selector;
+	struct word word;
+	struct hop hop;
+	struct counter counter;
+	u8 octets[64];
+};

@@ -68,6 +68,9 @@ struct {
 	ATTRIBUTE(value_size, sizeof(struct work));
 } bierte_work SECTION(".maps");
 
+// Never loaded: it makes the object describe the layouts, for a test.
+union cell layouts SECTION("unloaded");
+
 struct packet {
 	struct __sk_buff *skb;
 	void *table;
