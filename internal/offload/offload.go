@@ -11,9 +11,9 @@ import (
 	"runtime"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 
 	"bierte/internal/datapath"
 )
@@ -149,7 +149,9 @@ func (p *Program) swap(next *table) error {
 		select {
 		case err := <-failed:
 			return fmt.Errorf("swap tables: %w", err)
-		case <-time.After(20 * time.Microsecond):
+		default: // Go's timers would take a millisecond
+			_ = unix.Nanosleep(&unix.Timespec{Nsec: 10_000}, nil)
+			runtime.Gosched()
 		}
 	}
 	p.table = next

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
+	"github.com/google/go-cmp/cmp"
 	"github.com/vishvananda/netlink"
 
 	"bierte/bift"
@@ -118,8 +119,8 @@ func TestTablesChangeAtomicallyAndCountsSurvive(t *testing.T) {
 	})
 	frames := r.collect()
 	first, second := numbers(frames[3]), numbers(frames[5])
-	if !slices.Equal(first, numbers(frames[4])) || !slices.Equal(second, numbers(frames[6])) {
-		t.Error("a packet followed parts of two tables")
+	if diff := cmp.Diff([][]uint32{first, second}, [][]uint32{numbers(frames[4]), numbers(frames[6])}); diff != "" {
+		t.Errorf("a packet followed parts of two tables:\n%s", diff)
 	}
 	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(first, second))))
 	if len(first)+len(second) != int(sent) || len(all) != int(sent) || len(first) == 0 || len(second) == 0 {

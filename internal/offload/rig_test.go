@@ -87,7 +87,10 @@ func newRig(t *testing.T) *rig {
 
 func indexOf(t *testing.T, ns *netns.Namespace, name string) int {
 	var iface *net.Interface
-	must(t, ns.Do(func() (err error) { iface, err = net.InterfaceByName(name); return err }))
+	testenv.Eventually(t, name+" to carry frames", func() bool {
+		must(t, ns.Do(func() (err error) { iface, err = net.InterfaceByName(name); return err }))
+		return iface.Flags&net.FlagRunning != 0
+	})
 	return iface.Index
 }
 
