@@ -105,7 +105,7 @@ func (w *writer) topology(l *config.Link) {
 	w.WriteString(" <<" + marker + "\n" + document + marker + "\n")
 
 	// Loading sets some of the link's settings, which may have been changed since.
-	loaded := AfterLoad(*l)
+	loaded := afterLoad(*l)
 	changed := false
 	setting.Link.Changed(l, &loaded, func(s *setting.Setting[config.Link], text string) {
 		if !changed {

@@ -15,8 +15,11 @@ type Line struct {
 	Words  []string
 }
 
-// maxWords bounds a command; the longest, an ECMP adjacency with every next hop, has far fewer.
-const maxWords = 10_000
+// The limits of a file. The longest command, an ECMP adjacency with every next hop, has fewer words.
+const (
+	maxWords    = 10_000
+	MaxCommands = 500_000
+)
 
 // Lines splits a file into commands. It knows # comments, 'literal' and "escaped"
 // quoting, a backslash that continues a line, and here-documents: <<END stands for
@@ -28,10 +31,13 @@ func Lines(name string, text string) ([]Line, error) {
 		line := Line{Number: s.number + 1}
 		var err error
 		if line.Words, err = s.command(); err != nil {
-			return nil, &UsageError{fmt.Sprintf("%s:%d: %v", name, line.Number, err)}
+			return nil, usage("%s:%d: %v", name, line.Number, err)
 		}
-		if len(line.Words) > 0 {
-			lines = append(lines, line)
+		if len(line.Words) == 0 {
+			continue
+		}
+		if lines = append(lines, line); len(lines) > MaxCommands {
+			return nil, usage("%s:%d: the file has more than the limit of %d commands", name, line.Number, MaxCommands)
 		}
 	}
 	return lines, nil
@@ -49,7 +55,6 @@ func (s *scanner) line() (line string) {
 }
 
 func (s *scanner) command() (words []string, err error) {
-	words = make([]string, 0, 12)
 	hereAt := -1
 	for line := s.line(); ; {
 		line = strings.TrimLeftFunc(line, unicode.IsSpace)

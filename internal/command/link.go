@@ -46,6 +46,7 @@ func (e *Editor) editLink(verb, name string, args arguments) (err error) {
 		return err
 	case verb == "del":
 		c.Links = slices.DeleteFunc(c.Links, func(l config.Link) bool { return l.Name == name })
+		c.Declarations = slices.DeleteFunc(c.Declarations, func(d config.Declaration) bool { return d.Interface == name })
 		clear(e.indexes)
 		return nil
 	case old == nil && len(c.Links) >= config.MaxLinks:

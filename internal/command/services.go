@@ -29,7 +29,7 @@ func parseIGP(verb string, words []string) (action, error) {
 		if err := fill(setting.IGP, &igp, args, l.BSL); err != nil {
 			return nil, err
 		}
-		return &igp, l.CheckIGP(&igp)
+		return &igp, setting.CheckIGP(l, &igp)
 	}
 	if err == nil && (verb == "add" || verb == "replace") {
 		_, err = build(config.IGP{}, anyLink)

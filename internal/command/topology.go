@@ -111,8 +111,8 @@ func outline(t *topology.Topology, self string) *config.Outline {
 	return o
 }
 
-// AfterLoad returns a link as loading its own topology again would leave it.
-func AfterLoad(l config.Link) config.Link {
+// afterLoad returns a link as loading its own topology again would leave it.
+func afterLoad(l config.Link) config.Link {
 	// A document that does not load changes nothing, and reading it back will say why.
 	_ = LoadTopology(&l, "-", l.Topology.Document, l.Topology.Router)
 	return l

@@ -1,7 +1,7 @@
 package config
 
 import (
-	"slices"
+	"cmp"
 
 	"bierte/encap"
 )
@@ -52,16 +52,18 @@ type Out struct {
 	Encap     Encap        // decap and drop
 }
 
-// Declares reports whether d makes its interface a core port of l. The adjacency
-// types of an egress may also name a bier-te link or an access port.
-func (c *Config) Declares(d *Declaration, l *Link) bool {
-	if d.Unbound || d.SubDomain != l.SubDomain || c.Link(d.Interface) != nil {
-		return false
+// Placeholder returns what the YANG model's mandatory BIFT-id of a set holds where none is configured.
+func (l *Link) Placeholder(si encap.SI) encap.BIFTID {
+	if id, ok := l.IDs.BySet[si]; ok {
+		return id
 	}
-	egress := d.Type == "bfer" || d.Type == "leaf-bfer"
-	return !egress || !slices.ContainsFunc(c.Links, func(other Link) bool {
-		return slices.Contains(other.accessPorts(), d.Interface)
-	})
+	return max(cmp.Or(l.IDs.First, encap.StaticBIFTID(l.BSL, l.SubDomain))+encap.BIFTID(si), MinLabel)
+}
+
+// Declares reports whether d makes its interface a core port of l. It does not if it
+// describes a decap bit, by its type or by naming a bier-te link.
+func (c *Config) Declares(d *Declaration, l *Link) bool {
+	return !d.Unbound && d.SubDomain == l.SubDomain && d.Type != "bfer" && d.Type != "leaf-bfer" && c.Link(d.Interface) == nil
 }
 
 // DeclarePorts adds the core ports that the declarations call for.

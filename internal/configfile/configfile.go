@@ -2,12 +2,16 @@
 package configfile
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"bierte/internal/command"
 	"bierte/internal/config"
 	"bierte/internal/textfile"
+	"bierte/internal/yang"
+	"bierte/internal/yangtree"
 )
 
 // MaxSize is the most bytes that a config file may have.
@@ -40,7 +44,26 @@ func parse(name string, data []byte, prepare preparer) (config.Config, error) {
 	if err != nil {
 		return config.Config{}, err
 	}
+	switch start := strings.TrimSpace(text); {
+	case strings.HasPrefix(start, "{"), strings.HasPrefix(start, "["):
+		return parseTree(name, text, yangtree.ReadJSON)
+	case strings.HasPrefix(start, "<"):
+		return parseTree(name, text, yangtree.ReadXML)
+	}
 	return parseCommands(name, text, prepare)
+}
+
+func parseTree(name, text string, read func(*yangtree.Node, string) error) (c config.Config, err error) {
+	root := &yangtree.Node{Schema: yang.Datastore}
+	if err = read(root, text); err == nil {
+		c, err = yang.ToConfig(root)
+	}
+	if fault, ok := errors.AsType[*yangtree.Error](err); ok && fault.Line > 0 {
+		return c, fmt.Errorf("%s:%d: %w", name, fault.Line, err)
+	} else if err != nil {
+		return c, fmt.Errorf("%s: %w", name, err)
+	}
+	return c, nil
 }
 
 // Format writes a config as "commands", "json" or "xml". The empty format is commands.
@@ -48,6 +71,10 @@ func Format(c config.Config, format string) ([]byte, error) {
 	switch format {
 	case "", "commands":
 		return []byte(command.Format(c)), nil
+	case "json":
+		return yangtree.JSON(yang.FromConfig(c).Children...), nil
+	case "xml":
+		return yangtree.XML(yang.FromConfig(c).Children...), nil
 	}
 	return nil, &command.UsageError{Message: fmt.Sprintf("format %.40q is unknown: use commands, json or xml", format)}
 }

@@ -268,7 +268,7 @@ func pairs[K interface{ ~uint8 | ~string }, V any](arg string, key codec[K], val
 				return nil, nil
 			}
 			values := map[K]V{}
-			for word := range strings.SplitSeq(text, ",") {
+			for word := range strings.SplitSeq(strings.TrimSuffix(text, ","), ",") {
 				left, right, ok := strings.Cut(word, "=")
 				if !ok {
 					return nil, fmt.Errorf("%.40q is not valid: write %s", word, arg)

@@ -1,12 +1,16 @@
 package setting
 
 import (
+	"cmp"
+	"maps"
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"bierte/encap"
 	"bierte/internal/config"
+	"bierte/internal/igp/advert"
 )
 
 // IGP holds the settings of a link's IGP.
@@ -43,7 +47,20 @@ var IGP = &Table[config.IGP]{
 	},
 }
 
-var codePointName = text("")
+var codePointName = choice[string](advert.Names()...)
+
+// CheckIGP judges a link's IGP settings, with the code points that only the protocols know the rules of.
+func CheckIGP(l *config.Link, igp *config.IGP) error {
+	profile := "default"
+	if igp.DraftCodePoints {
+		profile = "draft"
+	}
+	points, err := advert.Profile(profile)
+	for _, name := range slices.Sorted(maps.Keys(igp.CodePoints)) {
+		err = cmp.Or(err, points.Set(name, igp.CodePoints[name]))
+	}
+	return cmp.Or(l.CheckIGP(igp), err, points.Check())
+}
 
 // RESTCONF holds the settings of the TLS listener.
 var RESTCONF = &Table[config.RESTCONF]{
