@@ -25,8 +25,8 @@ type Dir string
 
 // For returns the folder of a namespace, named as for [Within].
 func For(namespace string) (Dir, error) {
-	var name string
-	if err := Within(namespace, func() (err error) { name, err = key(); return err }); err != nil {
+	name, err := keyOf(namespace)
+	if err != nil {
 		return "", err
 	}
 	if os.Getenv(Variable) == "" {

@@ -101,7 +101,7 @@ func (l *Lock) Remove() error {
 // SetAnchor records the file that names the namespace. If the daemon crashes
 // and that name is then deleted, [Lock.Sweep] knows that the folder is garbage.
 func (l *Lock) SetAnchor(path string) error {
-	return WriteFile(l.dir.join(anchorName), []byte(identity(filepath.Dir(path))+"\n"+identity(path)+"\n"+path))
+	return WriteFile(l.dir.join(anchorName), []byte(identity(filepath.Dir(path))+"\n"+path))
 }
 
 // Sweep removes the neighbouring folders that crashed daemons left in earlier
@@ -128,13 +128,14 @@ func (l *Lock) Sweep() {
 
 func (d Dir) anchorDeleted() bool {
 	text, _ := os.ReadFile(d.join(anchorName))
-	fields := strings.SplitN(string(text), "\n", 3)
-	if len(fields) != 3 {
+	parent, path, ok := strings.Cut(string(text), "\n")
+	// From another mount namespace, the same path says nothing.
+	if !ok || identity(filepath.Dir(path)) != parent {
 		return false
 	}
-	parent, anchor, path := fields[0], fields[1], fields[2]
-	// From another mount namespace, the same path says nothing.
-	return identity(filepath.Dir(path)) == parent && identity(path) != anchor
+	// The name may by now be that of a new namespace, even with the old one's inode.
+	name, err := keyOf(path)
+	return !exists(path) || err == nil && name != filepath.Base(string(d))
 }
 
 func identity(path string) string {

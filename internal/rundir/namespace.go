@@ -74,6 +74,11 @@ func enterError(namespace string, err error) error {
 	return fmt.Errorf("cannot enter network namespace %q: %w", namespace, err)
 }
 
+func keyOf(namespace string) (name string, err error) {
+	err = Within(namespace, func() error { name, err = key(); return err })
+	return name, err
+}
+
 // key names the calling thread's network namespace. The kernel reuses a
 // namespace's inode number, but never its cookie until the next boot.
 func key() (string, error) {
