@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
 	"syscall"
 	"time"
@@ -114,6 +115,9 @@ func (d *daemon) Restart() error {
 
 // restart returns only if it fails, and then leaves all as a crash would.
 func (d *daemon) restart(p *post, server *control.Server) error {
+	// A handler would swallow a stop, since the exec forgets it. An early SIGHUP must not kill the new binary.
+	signal.Reset(syscall.SIGTERM, syscall.SIGINT)
+	signal.Ignore(syscall.SIGHUP)
 	socket, err := p.listener.File()
 	server.Close()
 	d.listeners.close()

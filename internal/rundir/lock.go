@@ -117,10 +117,11 @@ func (l *Lock) Sweep() {
 		if _, err := fmt.Sscanf(entry.Name()+"\n", folderPrefix+"%8x-%d\n", &boot, &cookie); err != nil || !exists(other.join(pidName)) {
 			continue
 		}
-		if strings.HasPrefix(string(other), thisBoot) && !other.anchorDeleted() {
-			continue
-		}
-		if lock, err := other.lockExisting(); err == nil {
+		switch lock, err := other.lockExisting(); {
+		case err != nil:
+		case strings.HasPrefix(string(other), thisBoot) && !other.anchorDeleted():
+			lock.Release()
+		default:
 			_ = lock.Remove() // the next start tries again
 		}
 	}
