@@ -147,7 +147,11 @@ func TestGoInstall(t *testing.T) {
 }
 
 func TestBadOptions(t *testing.T) {
-	for _, o := range []options{{"mips", "1", "m", ""}, {"arm64", "../1", "m", ""}, {"arm64", "1", "m\nEssential: yes", ""}} {
+	for _, o := range []options{
+		{arch: "mips", version: "1", maintainer: "m"},
+		{arch: "arm64", version: "../1", maintainer: "m"},
+		{arch: "arm64", version: "1", maintainer: "m\nEssential: yes"},
+	} {
 		if _, err := build(o); err == nil {
 			t.Errorf("%+v was built", o)
 		}

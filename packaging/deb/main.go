@@ -31,10 +31,14 @@ const (
 	docFolder  = "usr/share/doc/bierte"
 )
 
-type options struct{ arch, version, maintainer, out string }
+type options struct {
+	arch, version, maintainer, out string
+	// trimPath keeps the builder's folders out of the binary, at the cost of compiling everything anew.
+	trimPath bool
+}
 
 func main() {
-	var o options
+	o := options{trimPath: true}
 	pflag.StringVar(&o.arch, "arch", runtime.GOARCH, "amd64 or arm64")
 	pflag.StringVar(&o.version, "version", cli.Release, "the package's version")
 	pflag.StringVar(&o.maintainer, "maintainer", "bierte <root@localhost>", "the package's Maintainer field")
@@ -74,7 +78,7 @@ func build(o options) (string, error) {
 		return "", fmt.Errorf("go env: %w", err)
 	}
 	root := filepath.Dir(strings.TrimSpace(string(goMod)))
-	data, err := contents(root, o.arch)
+	data, err := contents(root, o)
 	if err != nil {
 		return "", err
 	}
@@ -97,23 +101,23 @@ func build(o options) (string, error) {
 	return name, os.WriteFile(name, deb, 0o644)
 }
 
-func compile(root, arch string) ([]byte, error) {
+func compile(root string, o options) ([]byte, error) {
 	folder, err := os.MkdirTemp("", "bierte-deb")
 	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(folder)
 	binary := filepath.Join(folder, "bierte")
-	compiler := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", binary, "./cmd/bierte")
-	compiler.Dir, compiler.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+arch)
+	compiler := exec.Command("go", "build", "-trimpath="+strconv.FormatBool(o.trimPath), "-ldflags=-s -w", "-o", binary, "./cmd/bierte")
+	compiler.Dir, compiler.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+o.arch)
 	if output, err := compiler.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("go build: %w\n%s", err, output)
 	}
 	return os.ReadFile(binary)
 }
 
-func contents(root, arch string) (files, error) {
-	binary, err := compile(root, arch)
+func contents(root string, o options) (files, error) {
+	binary, err := compile(root, o)
 	if err != nil {
 		return nil, err
 	}
