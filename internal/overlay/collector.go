@@ -13,11 +13,18 @@ import (
 	"bierte/internal/timers"
 )
 
-const (
-	solicitGap = 500 * time.Millisecond // before a solicit is repeated, once
-	// maxSolicits is how many routers are asked one by one before all are asked at once.
-	maxSolicits = 8
-)
+// maxSolicits is how many routers are asked one by one before all are asked at once.
+const maxSolicits = 8
+
+// solicitGaps are the waits before each repeat of a solicit. The last outlasts the default
+// hold-down, during which the neighbours of a router that has just returned send it nothing.
+var solicitGaps = [...]time.Duration{500 * time.Millisecond, 2 * time.Second}
+
+// solicit is a request for a full report that is still to be sent.
+type solicit struct {
+	at   time.Time
+	sent int
+}
 
 // Update is what one call to a [Collector] asks of its caller.
 type Update struct {
@@ -38,8 +45,7 @@ type Collector struct {
 	timers      timers.Heap[expirer]
 	update      Update // gathered during one call
 
-	solicitAt time.Time
-	solicits  map[encap.BFRID]int // how many each router is still to get; zero is all routers
+	solicits map[encap.BFRID]solicit // by router; zero is all routers
 }
 
 // expirer is state with a timer.
@@ -51,7 +57,7 @@ type expirer interface {
 func NewCollector(self encap.BFRID, now time.Time) *Collector {
 	c := &Collector{
 		self: self, senders: map[encap.BFRID]*sender{}, groups: map[netip.Addr][]*entry{},
-		takeovers: map[Receiver]struct{}{}, solicits: map[encap.BFRID]int{},
+		takeovers: map[Receiver]struct{}{}, solicits: map[encap.BFRID]solicit{},
 		senderLimit: usage{MaxSenderEntries, MaxSenderSources}, totalLimit: usage{MaxEntries, MaxSources},
 	}
 	c.Solicit(now, 0)
@@ -64,26 +70,32 @@ func (c *Collector) Solicit(now time.Time, router encap.BFRID) {
 		clear(c.solicits)
 		router = 0
 	}
-	c.solicits[router], c.solicitAt = 2, now
+	c.solicits[router] = solicit{at: now}
 }
 
 // Deadline returns when Tick is next needed, or the zero time. Any other method may move it.
-func (c *Collector) Deadline() time.Time { return timers.Earliest(c.timers.Next(), c.solicitAt) }
+func (c *Collector) Deadline() time.Time {
+	deadline := c.timers.Next()
+	for _, s := range c.solicits {
+		deadline = timers.Earliest(deadline, s.at)
+	}
+	return deadline
+}
 
 // Tick expires state and sends the solicits that are due.
 func (c *Collector) Tick(now time.Time) Update {
 	for due, ok := c.timers.PopDue(now); ok; due, ok = c.timers.PopDue(now) {
 		due.expire(c, now)
 	}
-	if timers.Due(c.solicitAt, now) {
-		c.solicitAt = time.Time{}
-		for _, router := range slices.Sorted(maps.Keys(c.solicits)) {
-			c.update.Messages = append(c.update.Messages, Message{router, Packet{Type: Solicit, Sender: c.self}.header()})
-			if c.solicits[router]--; c.solicits[router] == 0 {
-				delete(c.solicits, router)
-			} else {
-				c.solicitAt = now.Add(solicitGap)
-			}
+	for router, s := range c.solicits {
+		if !timers.Due(s.at, now) {
+			continue
+		}
+		c.update.Messages = append(c.update.Messages, Message{router, Packet{Type: Solicit, Sender: c.self}.header()})
+		if s.sent == len(solicitGaps) {
+			delete(c.solicits, router)
+		} else {
+			c.solicits[router] = solicit{now.Add(solicitGaps[s.sent]), s.sent + 1}
 		}
 	}
 	return c.takeUpdate()

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"bierte/encap"
+	"bierte/internal/config"
 	"bierte/internal/membership"
 	_ "bierte/internal/testenv/seeded"
 )
@@ -68,11 +69,23 @@ func TestRestartedIngressLearnsEverythingInPacedBursts(t *testing.T) {
 	}
 }
 
+func TestReturningIngressAsksAgainAfterTheHoldDown(t *testing.T) {
+	d := newDomain(t, 1)
+	d.startEgress(1).Set(d.now, egress, group(1), anySource)
+	d.run(3 * time.Second)
+	d.restartIngress()
+	d.loss = 1
+	d.run(config.NewLink("").HoldDown)
+	d.loss = 0
+	d.run(time.Second)
+	d.expectGroups(1)
+}
+
 func TestSolicitsCannotMakeAFlood(t *testing.T) {
 	d := newDomain(t, 1)
 	r := d.startEgress(1)
 	r.Set(d.now, egress, group(1), anySource)
-	d.run(2 * time.Second)
+	d.run(3 * time.Second)
 	d.sent = nil
 	for n := range 1000 {
 		must(t, r.Receive(d.now, Packet{Type: Solicit, Sender: encap.BFRID(2 + n)}.header()))
