@@ -44,13 +44,13 @@ func parse(b *testing.B, text string) *topology.Topology {
 // prepare does what must not be timed.
 func prepare(b *testing.B) {
 	testenv.Namespaces(b)
-	builtBinary(b)
+	testenv.Binary(b)
 	b.Setenv(rundir.Variable, b.TempDir())
 }
 
 func up(b *testing.B, t *topology.Topology) benchLab {
 	t.Datapath = config.Datapath(datapath)
-	l, err := lab.Up(b.Context(), t, lab.Options{Name: testenv.UniqueName(), Executable: builtBinary(b), Temporary: true})
+	l, err := lab.Up(b.Context(), t, lab.Options{Name: testenv.UniqueName(), Executable: testenv.Binary(b), Temporary: true})
 	must(b, err)
 	b.Cleanup(func() { _ = l.Down(context.Background()) }) // the benchmark may have done it
 	return benchLab{l, b}

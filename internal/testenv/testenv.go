@@ -27,6 +27,7 @@ func Main(m *testing.M) { os.Exit(Run(m)) }
 // Run runs the tests and returns their exit status. Without root it runs them in
 // a user namespace, where the system allows that.
 func Run(m interface{ Run() int }) int {
+	defer removeBinary()
 	if netns.Privileged() || netns.Sandboxed() {
 		noSandbox = netns.PrepareSandbox()
 		return m.Run()
