@@ -23,6 +23,9 @@ func init() {
 		name: "daemon show", synopsis: []string{"daemon show"},
 		summary: "print the daemon's process id, version and files", run: showDaemon,
 	}, tool{
+		name: "daemon socket", synopsis: []string{"daemon socket"},
+		summary: "print the path of the control socket, which also serves RESTCONF", run: printSocket,
+	}, tool{
 		name: "daemon reload", synopsis: []string{"daemon reload"},
 		summary: "read the --config file again, as SIGHUP does, and say if that fails", run: tellDaemon((*control.Client).Reload),
 	}, tool{
@@ -102,6 +105,16 @@ func stopDaemon(ctx context.Context, env Env, args []string) error {
 	return client.Stop(ctx)
 }
 
+func printSocket(ctx context.Context, env Env, args []string) error {
+	return tellDaemon(func(client *control.Client, ctx context.Context) error {
+		_, err := client.PID(ctx)
+		if err == nil {
+			_, err = fmt.Fprintln(env.Stdout, client.Dir().SocketPath())
+		}
+		return err
+	})(ctx, env, args)
+}
+
 // showDaemon starts nothing, so that it can tell whether a daemon runs.
 func showDaemon(ctx context.Context, env Env, args []string) error {
 	if err := noMoreWords(args); err != nil {
@@ -120,13 +133,14 @@ func showDaemon(ctx context.Context, env Env, args []string) error {
 	type shown struct {
 		control.Info
 		Folder string `json:"folder"`
+		Socket string `json:"socket"`
 		Log    string `json:"log,omitempty"`
 	}
-	item := shown{info, string(client.Dir()), either(info.Detached, client.Dir().LogPath(), "")}
+	item := shown{info, string(client.Dir()), client.Dir().SocketPath(), either(info.Detached, client.Dir().LogPath(), "")}
 	if env.JSON {
 		return env.printJSON([]shown{item})
 	}
 	_, err = fmt.Fprintln(env.Stdout, say("pid", decimal(info.PID), "version", info.Version, either(info.Detached, "detached", "foreground")).
-		pair("config", info.ConfigFile).pair("folder", item.Folder).pair("log", item.Log))
+		pair("config", info.ConfigFile).pair("socket", item.Socket).pair("log", item.Log))
 	return err
 }

@@ -116,7 +116,7 @@ func TestTraceDrawsBreaksLoopsAndOrphans(t *testing.T) {
 	(&fakeDaemon{status: sampleRouter(), probe: func(p status.Probe) status.ProbeResult {
 		return status.ProbeResult{
 			From: "A", Bits: p.Bits, Missing: []string{"D"}, Breaks: []status.Break{{After: "C", BP: flatBits(70)[0], Router: "D"}},
-			Replies: []status.Reply{hop("C", "F", 3), hop("A", "B", 1), hop("B", "E", 2), hop("B", "C", 2), hop("E", "B", 3), hop("X", "Y", 5)},
+			Replies: []status.Reply{hop("C", "F", 3), hop("A", "B", 1), hop("B", "E", 2), hop("B", "C", 2), hop("E", "B", 3), hop("B", "G", 4), hop("X", "Y", 5)},
 		}
 	}}).serve(t)
 	checkOutput(t, "trace bits 65,0:1", 2, `
@@ -128,6 +128,7 @@ A
    │  └─ ✗ D bp 1:6 no answer
    └─ E bp 1:2 1.000 ms
       └─ B bp 1:3 1.000 ms
+         └─ G bp 1:4 1.000 ms
 X (no answer)
 └─ Y bp 1:5 1.000 ms
 break: between C and D, at bp 1:6

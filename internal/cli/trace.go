@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 
 	"bierte/internal/status"
@@ -46,38 +47,62 @@ func runTrace(ctx context.Context, env Env, args []string) error {
 	return err
 }
 
-// traceHop is one line of the drawing.
+// traceHop is one line of the drawing. A detour can bring the packet to a router
+// again, so a router's name alone does not tell its place.
 type traceHop struct {
-	router string // empty for a break, behind which nothing is known
+	hops   int
 	line   phrase
+	behind []*traceHop
 }
 
-// traceTree holds the hops behind each router.
-type traceTree map[string][]traceHop
+type traceTree struct {
+	roots  []*traceHop
+	visits map[string][]*traceHop // by router, nearest first
+}
 
-func drawTrace(w io.Writer, result status.ProbeResult) {
-	tree, root := traceTree{}, say(result.From)
-	replies := slices.SortedStableFunc(slices.Values(result.Replies), func(a, b status.Reply) int { return cmp.Compare(a.Router, b.Router) })
-	for _, r := range replies {
-		if r.Router == result.From && r.Parent == "" {
-			root = root.flag(r.Egress, "egress")
+func (t *traceTree) visit(router string, hop *traceHop) *traceHop {
+	t.visits[router] = append(t.visits[router], hop)
+	return hop
+}
+
+// before returns a router's last visit ahead of the given hop. A router whose own reply was lost starts a tree of its own.
+func (t *traceTree) before(router string, hops int) *traceHop {
+	for _, visit := range slices.Backward(t.visits[router]) {
+		if visit.hops < hops {
+			return visit
+		}
+	}
+	root := t.visit(router, &traceHop{hops: hops - 1, line: say(cmp.Or(router, "?"), "(no answer)")})
+	t.roots = append(t.roots, root)
+	return root
+}
+
+func newTraceTree(result status.ProbeResult) *traceTree {
+	root := &traceHop{line: say(result.From)}
+	t := &traceTree{roots: []*traceHop{root}, visits: map[string][]*traceHop{result.From: {root}}}
+	for _, r := range slices.SortedStableFunc(slices.Values(result.Replies), func(a, b status.Reply) int {
+		return cmp.Or(cmp.Compare(a.Hops, b.Hops), cmp.Compare(a.Router, b.Router))
+	}) {
+		if r.Hops == 0 {
+			root.line = root.line.flag(r.Egress, "egress")
 			continue
 		}
 		line := say(r.Router).pair("bp", bpText(r.BP)).word(millisText(r.RTT), "ms").flag(r.Egress, "egress").flag(r.Repaired, "(repaired)")
-		tree[r.Parent] = append(tree[r.Parent], traceHop{r.Router, line})
+		parent := t.before(r.Parent, r.Hops)
+		parent.behind = append(parent.behind, t.visit(r.Router, &traceHop{hops: r.Hops, line: line}))
 	}
 	for _, b := range result.Breaks {
-		tree[b.After] = append(tree[b.After], traceHop{line: say("✗", cmp.Or(b.Router, "?"), "bp", b.BP.String(), "no answer")})
+		t.before(b.After, math.MaxInt) // makes sure that it has a place
+		parent := t.visits[b.After][0]
+		parent.behind = append(parent.behind, &traceHop{line: say("✗", cmp.Or(b.Router, "?"), "bp", b.BP.String(), "no answer")})
 	}
-	root.print(w, 0)
-	tree.draw(w, result.From, "")
-	// A reply whose parent's own reply was lost still belongs in the picture. Nearer ones may lead to the others.
-	slices.SortStableFunc(replies, func(a, b status.Reply) int { return cmp.Compare(a.Hops, b.Hops) })
-	for _, r := range replies {
-		if len(tree[r.Parent]) > 0 {
-			say(cmp.Or(r.Parent, "?"), "(no answer)").print(w, 0)
-			tree.draw(w, r.Parent, "")
-		}
+	return t
+}
+
+func drawTrace(w io.Writer, result status.ProbeResult) {
+	for _, root := range newTraceTree(result).roots {
+		root.line.print(w, 0)
+		root.drawBehind(w, "")
 	}
 	for _, b := range result.Breaks {
 		say("break: between", b.After, "and", cmp.Or(b.Router, "the next router")+",", "at bp", b.BP.String()).print(w, 0)
@@ -88,15 +113,10 @@ func drawTrace(w io.Writer, result status.ProbeResult) {
 	}
 }
 
-// draw takes each router's hops out of the tree as it goes, so that a loop ends.
-func (t traceTree) draw(w io.Writer, router, indent string) {
-	hops := t[router]
-	delete(t, router)
-	for i, hop := range hops {
-		last := i == len(hops)-1
+func (h *traceHop) drawBehind(w io.Writer, indent string) {
+	for i, hop := range h.behind {
+		last := i == len(h.behind)-1
 		fmt.Fprintf(w, "%s%s%s\n", indent, either(last, "└─ ", "├─ "), hop.line)
-		if hop.router != "" {
-			t.draw(w, hop.router, indent+either(last, "   ", "│  "))
-		}
+		hop.drawBehind(w, indent+either(last, "   ", "│  "))
 	}
 }

@@ -157,14 +157,17 @@ func printTree(env Env, from string, t tree.Tree) error {
 
 // drawTree draws as "trace" does, so that the plan and what happened can be compared.
 func drawTree(w io.Writer, from string, t tree.Tree) {
-	decap, hops := map[string]string{}, traceTree{}
+	decap, hops := map[string]string{}, map[string]*traceHop{from: {}}
 	for i, name := range t.Reached {
 		decap[name] = t.DecapBits[i].String()
 	}
 	for i, link := range t.Links {
 		line := say(link[1], "bp", t.LinkBits[i].String()).pair("decap", decap[link[1]])
-		hops[link[0]] = append(hops[link[0]], traceHop{router: link[1], line: line})
+		hops[link[1]] = &traceHop{line: line}
+	}
+	for _, link := range t.Links {
+		hops[link[0]].behind = append(hops[link[0]].behind, hops[link[1]])
 	}
 	say(from).pair("decap", decap[from]).print(w, 0)
-	hops.draw(w, from, "")
+	hops[from].drawBehind(w, "")
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net/http"
 	"os"
 	"os/signal"
 	"runtime"
@@ -20,6 +21,7 @@ import (
 	"bierte/internal/config"
 	"bierte/internal/configfile"
 	"bierte/internal/control"
+	"bierte/internal/restconf"
 	"bierte/internal/rundir"
 	"bierte/internal/status"
 )
@@ -73,6 +75,7 @@ type daemon struct {
 	dir        rundir.Dir
 	log        *slog.Logger
 	router     Router
+	restconf   http.Handler
 	current    atomic.Pointer[config.Config]
 	leaving    chan struct{} // closed once exit is set
 
@@ -122,7 +125,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 	post.lock.Sweep()
 	namespace := watchNamespace(post.lock, options.Detached)
-	server := control.Serve(post.listener, d, d.restconf(), d.log)
+	server := control.Serve(post.listener, d, d.restconf, d.log)
 	parent.report(nil)
 	d.log.Info("ready", "pid", d.info.PID, "version", options.Version, "links", len(d.current.Load().Links))
 
@@ -135,6 +138,7 @@ func (d *daemon) start(fromFile *config.Config) (err error) {
 	if d.log, err = d.openLog(); err != nil {
 		return err
 	}
+	slog.SetDefault(d.log)
 	var saved *state
 	if fromFile == nil {
 		if saved, err = readState(d.dir); err != nil {
@@ -144,7 +148,7 @@ func (d *daemon) start(fromFile *config.Config) (err error) {
 	if d.router, err = d.options.NewRouter(d.log, string(d.dir)); err != nil {
 		return err
 	}
-	d.listeners = d.newListeners()
+	d.restconf, d.listeners = restconf.NewHandler(d), d.newListeners()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch {

@@ -3,10 +3,10 @@ package daemon
 import (
 	"errors"
 	"io"
-	"net/http"
 
 	"bierte/internal/config"
 	"bierte/internal/metrics"
+	"bierte/internal/restconf"
 )
 
 // listener is a TCP service that the config can turn on.
@@ -18,8 +18,6 @@ type listener struct {
 
 type listeners []*listener
 
-func (d *daemon) restconf() http.Handler { return http.NotFoundHandler() }
-
 func (d *daemon) newListeners() listeners {
 	return listeners{{
 		same: func(a, b config.Config) bool { return a.Metrics == b.Metrics },
@@ -28,6 +26,16 @@ func (d *daemon) newListeners() listeners {
 				return nil, nil
 			}
 			return metrics.Listen(c.Metrics, d.Status, d.options.Version)
+		},
+	}, {
+		same: func(a, b config.Config) bool {
+			return a.RESTCONF == b.RESTCONF || a.RESTCONF != nil && b.RESTCONF != nil && *a.RESTCONF == *b.RESTCONF
+		},
+		open: func(c config.Config) (io.Closer, error) {
+			if c.RESTCONF == nil {
+				return nil, nil
+			}
+			return restconf.ListenTLS(*c.RESTCONF, d.restconf)
 		},
 	}}
 }

@@ -65,11 +65,14 @@ func (d Dir) StatePath() string { return d.join("state") }
 // LogPath is the log of a daemon that runs in the background.
 func (d Dir) LogPath() string { return d.join("log") }
 
+// SocketPath is the control socket, for other programs. It may be too long for them to connect to: see [Dir.Dial].
+func (d Dir) SocketPath() string { return d.join(socketName) }
+
 // HasState reports whether a daemon has saved a config and not yet stopped cleanly.
 func (d Dir) HasState() bool { return exists(d.StatePath()) }
 
 // HasSocket reports whether the control socket's file exists.
-func (d Dir) HasSocket() bool { return exists(d.join(socketName)) }
+func (d Dir) HasSocket() bool { return exists(d.SocketPath()) }
 
 // PID returns the process id that the last daemon recorded, or zero.
 func (d Dir) PID() int {

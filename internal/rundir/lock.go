@@ -76,13 +76,13 @@ func (l *Lock) Listen() (*net.UnixListener, error) {
 	if err := WriteFile(l.dir.join(pidName), []byte(strconv.Itoa(os.Getpid())+"\n")); err != nil {
 		return nil, err
 	}
-	os.Remove(l.dir.join(socketName))
+	os.Remove(l.dir.SocketPath())
 	listener, err := net.ListenUnix("unix", socketAddress(l.folder))
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the control socket in %s: %w", l.dir, err)
 	}
 	listener.SetUnlinkOnClose(false)
-	if err := os.Chmod(l.dir.join(socketName), 0o600); err != nil {
+	if err := os.Chmod(l.dir.SocketPath(), 0o600); err != nil {
 		listener.Close()
 		return nil, err
 	}

@@ -125,6 +125,9 @@ func testService(t *testing.T, root string) {
 	if flows := run(t, root, bierte, "-n", ns.Name(), "flow"); !strings.HasPrefix(flows, "232.1.1.1 ") {
 		t.Errorf("ready, but the flows are %q", flows)
 	}
+	if link := run(t, root, bierte, "-n", ns.Name(), "-d", "link"); testenv.IsRoot() && !strings.Contains(link, "datapath ebpf") {
+		t.Errorf("the unit's capabilities are not enough for the offload:\n%s", link)
+	}
 	run(t, root, bierte, "-n", ns.Name(), "daemon", "restart")
 	expect("RELOADING=1\nMONOTONIC_USEC=")
 	expect("READY=1")
