@@ -151,7 +151,7 @@ func (b *batch) runStream(ctx context.Context, input io.Reader) error {
 			if pending = append(pending, chunk.data...); len(pending) > maxBatch {
 				return fmt.Errorf("%s: the batch is larger than the limit of %s", b.name, textfile.Size(maxBatch))
 			}
-			if ended = chunk.err == io.EOF; chunk.err == nil {
+			if ended = errors.Is(chunk.err, io.EOF); chunk.err == nil {
 				pause = time.After(typingPause)
 				continue
 			} else if !ended {

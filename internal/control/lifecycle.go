@@ -47,8 +47,9 @@ func (c *Client) start(ctx context.Context, flags ...string) error {
 	if err != nil {
 		return fmt.Errorf("cannot start the daemon: %w", err)
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- daemon.Wait() }()
+	var exit error
+	ended := make(chan struct{})
+	go func() { exit = daemon.Wait(); close(ended) }()
 	defer context.AfterFunc(ctx, func() { report.Close() })()
 	message, _ := io.ReadAll(report)
 	switch {
@@ -56,10 +57,10 @@ func (c *Client) start(ctx context.Context, flags ...string) error {
 		return ctx.Err()
 	case string(message) == Ready:
 		return nil
-	case len(message) == 0:
-		return fmt.Errorf("the daemon died as it started (%w): see %s", <-ended, c.dir.LogPath())
 	}
-	<-ended
+	if <-ended; len(message) == 0 {
+		return fmt.Errorf("the daemon died as it started (%w): see %s", exit, c.dir.LogPath())
+	}
 	return errors.New(strings.TrimSpace(string(message)))
 }
 
