@@ -4,6 +4,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"bierte/internal/rawsock"
 )
 
 const (
@@ -44,12 +46,6 @@ func countSent(tallies []tally) {
 	}
 }
 
-// mmsghdr is the kernel's struct of that name.
-type mmsghdr struct {
-	unix.Msghdr
-	length uint32
-}
-
 // batch gathers copies for each output. Payloads are not copied, so it must be
 // flushed before their memory is reused.
 type batch struct {
@@ -61,7 +57,7 @@ type batch struct {
 type outputQueue struct {
 	output   *Output
 	count    int
-	messages [batchSize]mmsghdr
+	messages [batchSize]rawsock.Message
 	vectors  [batchSize][2]unix.Iovec
 	tallies  [batchSize]tally
 	// transmitOn is the transmit method, bound once so that passing it allocates nothing.

@@ -36,7 +36,7 @@ type listener struct {
 	overflow   uint32 // the kernel's drop count when last read
 
 	buffer   []byte
-	messages [batchSize]mmsghdr
+	messages [batchSize]rawsock.Message
 	slots    [batchSize]slot
 	received int
 }
@@ -76,7 +76,7 @@ func (l *listener) run() {
 	for l.conn.Read(read) == nil {
 		w.tables = w.plane.tables.Load()
 		for i := range l.received {
-			w.receive(l.buffer[i*frameStride:][:l.messages[i].length], l.envelopeOf(&l.slots[i]))
+			w.receive(l.buffer[i*frameStride:][:l.messages[i].Length], l.envelopeOf(&l.slots[i]))
 		}
 		w.batch.flush()
 	}

@@ -11,6 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Message is the kernel's struct mmsghdr, for sendmmsg and recvmmsg.
+type Message struct {
+	unix.Msghdr
+	Length uint32
+}
+
 // Open creates a socket and passes it to setup. A socket made with
 // unix.SOCK_NONBLOCK in kind waits in Go's poller.
 func Open(what string, family, kind, protocol int, setup func(fd int) error) (*os.File, error) {
