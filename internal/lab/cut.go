@@ -5,91 +5,73 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/google/nftables"
+	"github.com/vishvananda/netlink"
 
 	"bierte/netns"
 )
 
-// silenceTable is the netdev table that holds a chain for each silenced interface.
-const silenceTable = "bierte-lab"
-
 // setCables brings the cables that changed touches into line with all the failures.
 // It breaks before it mends, so that no frame slips through when one kind of failure replaces another.
 func (l *Lab) setCables(failures []Failure, changed Failure) error {
-	var touched []Cable
-	silenced := map[string][]string{}
-	for _, cable := range l.Cables {
-		if cable.side(changed) >= 0 {
-			touched = append(touched, cable)
-		}
-		if slices.ContainsFunc(failures, func(f Failure) bool { return f.Silent && cable.side(f) >= 0 }) {
-			for _, plug := range cable.Ends {
-				silenced[plug.Node] = append(silenced[plug.Node], plug.Interface)
+	var errs []error
+	// each runs a step on the touched cables, first at the ends that changed names: that alone stops a node's traffic.
+	each := func(step func(ns *netns.Namespace, cable Cable, side int) error) {
+		for far := range 2 {
+			for _, cable := range l.Cables {
+				if near := cable.side(changed); near >= 0 {
+					side := near ^ far
+					errs = append(errs, l.within(cable.Ends[side].Node, func(ns *netns.Namespace) error { return step(ns, cable, side) }))
+				}
 			}
 		}
 	}
 	isDown := func(cable Cable, side int) bool {
 		return slices.ContainsFunc(failures, func(f Failure) bool { return !f.Silent && cable.side(f) == side })
 	}
-	var errs []error
-	var nodes []string
-	for _, cable := range touched {
-		for side, plug := range cable.Ends {
-			if isDown(cable, side) {
-				errs = append(errs, l.within(plug.Node, func(ns *netns.Namespace) error { return ns.SetDown(plug.Interface) }))
-			}
-			if !slices.Contains(nodes, plug.Node) {
-				nodes = append(nodes, plug.Node)
-			}
-		}
+	isSilent := func(cable Cable) bool {
+		return slices.ContainsFunc(failures, func(f Failure) bool { return f.Silent && cable.side(f) >= 0 })
 	}
-	// The failing node goes first, since that alone stops its traffic.
-	if i := slices.Index(nodes, changed.Node); i > 0 {
-		nodes[0], nodes[i] = nodes[i], nodes[0]
-	}
-	errs = append(errs, l.silence(nodes, silenced))
-	for _, cable := range touched {
-		if isDown(cable, 0) && isDown(cable, 1) {
-			continue
+	each(func(ns *netns.Namespace, cable Cable, side int) (err error) {
+		if isDown(cable, side) {
+			err = ns.SetDown(cable.Ends[side].Interface)
 		}
-		for side, plug := range cable.Ends {
-			if !isDown(cable, side) {
-				errs = append(errs, l.within(plug.Node, func(ns *netns.Namespace) error { return ns.SetUp(plug.Interface) }))
-			}
+		if isSilent(cable) {
+			err = errors.Join(err, setSilent(ns, cable.Ends[side].Interface, true))
 		}
-		for side, plug := range cable.Ends {
-			if !isDown(cable, 0) && !isDown(cable, 1) {
-				errs = append(errs, l.within(plug.Node, func(ns *netns.Namespace) error { return l.configure(ns, cable, side) }))
-			}
+		return err
+	})
+	each(func(ns *netns.Namespace, cable Cable, side int) (err error) {
+		if !isSilent(cable) {
+			err = setSilent(ns, cable.Ends[side].Interface, false)
 		}
-	}
+		if isDown(cable, side) {
+			return err
+		}
+		return errors.Join(err, ns.SetUp(cable.Ends[side].Interface), l.configure(ns, cable, side))
+	})
 	return errors.Join(errs...)
 }
 
-// silence makes each node drop all that it sends on the listed interfaces, and on no others.
-// The egress hook is the one that packet sockets and the eBPF offload cannot get round.
-func (l *Lab) silence(nodes []string, interfaces map[string][]string) error {
-	for _, node := range nodes {
-		var conn *nftables.Conn
-		if err := l.within(node, func(ns *netns.Namespace) error {
-			return ns.Do(func() (err error) { conn, err = nftables.New(nftables.AsLasting()); return err })
-		}); err != nil {
+// setSilent gives an interface the qdisc that swallows every frame and reports
+// success, or takes it away. nftables would not do: it never sees what eBPF redirects.
+func setSilent(ns *netns.Namespace, name string, silent bool) error {
+	err := ns.Do(func() error {
+		link, err := netlink.LinkByName(name)
+		if err != nil {
 			return err
 		}
-		defer conn.CloseLasting() //nolint:errcheck // closing is slow, so it waits until every node is done
-		table := &nftables.Table{Name: silenceTable, Family: nftables.TableFamilyNetdev}
-		if _, err := conn.ListTableOfFamily(table.Name, table.Family); err == nil {
-			conn.DelTable(table)
+		hole := &netlink.GenericQdisc{QdiscType: "blackhole", QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}}
+		if silent {
+			return netlink.QdiscReplace(hole)
 		}
-		for _, name := range interfaces[node] {
-			conn.AddChain(&nftables.Chain{
-				Name: name, Table: conn.AddTable(table), Device: name, Type: nftables.ChainTypeFilter,
-				Hooknum: nftables.ChainHookEgress, Priority: nftables.ChainPriorityFilter, Policy: new(nftables.ChainPolicyDrop),
-			})
+		qdiscs, err := netlink.QdiscList(link)
+		if slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == hole.QdiscType }) {
+			return netlink.QdiscDel(hole)
 		}
-		if err := conn.Flush(); err != nil {
-			return fmt.Errorf("drop frames at %s with an nftables egress chain, which needs Linux 5.16: %w", node, err)
-		}
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("change the qdisc of %s in %s: %w", name, ns.Name(), err)
 	}
 	return nil
 }
