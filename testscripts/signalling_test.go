@@ -39,7 +39,7 @@ func TestSignalling(t *testing.T) {
 			if datapath == "ebpf" {
 				testenv.Root(t)
 			}
-			path := append([]string{filepath.Dir(builtBinary(t)), os.Getenv("PATH")}, testenv.ToolDirs...)
+			path := append([]string{filepath.Dir(testenv.Binary(t)), os.Getenv("PATH")}, testenv.ToolDirs...)
 			testscript.Run(t, testscript.Params{
 				Dir: "testdata/signalling", RequireExplicitExec: true, Cmds: commands(),
 				Setup: func(env *testscript.Env) error {
@@ -49,7 +49,7 @@ func TestSignalling(t *testing.T) {
 						"PATH="+strings.Join(path, string(filepath.ListSeparator)), "LAB="+s.name, "IGP="+string(protocol), rundir.Variable+"="+runDir,
 						"EXAMPLES="+filepath.Join(testenv.ModuleRoot(t), "examples"), "BIERTE_SANDBOX="+os.Getenv("BIERTE_SANDBOX"))
 					environ := env.Vars
-					env.Defer(func() { s.cleanUp(builtBinary(t), environ, runDir) })
+					env.Defer(func() { s.cleanUp(testenv.Binary(t), environ, runDir) })
 					return nil
 				},
 			})
