@@ -11,7 +11,8 @@ var interfaceName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}$`)
 
 // StartOSPF runs the ospfd of a lab router: area 0 on the given point-to-point
 // interfaces, which need IPv4 addresses, with the opaque-LSA API open. It floods
-// changes at once, and offers itself for transit only as a last resort (RFC 6987).
+// changes at once, takes its time over the unicast routes that BIER-TE does not
+// use, and offers itself for transit only as a last resort (RFC 6987).
 func StartOSPF(namespace string, routerID netip.Addr, interfaces []string) error {
 	if !routerID.Is4() {
 		return fmt.Errorf("OSPF router id %s is not an IPv4 address", routerID)
@@ -35,6 +36,7 @@ func StartOSPF(namespace string, routerID netip.Addr, interfaces []string) error
  max-metric router-lsa administrative
  timers throttle lsa all 0
  timers lsa min-arrival 0
+ timers throttle spf 2000 2000 10000
 `, routerID)
 	return Start(namespace, OSPFD, text.String())
 }
