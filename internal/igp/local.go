@@ -50,8 +50,8 @@ const (
 	defaultHello = time.Second
 	minHello     = 100 * time.Millisecond
 	maxHello     = time.Hour
-	// MaxCost is the highest cost that all three IGPs can carry.
-	MaxCost = math.MaxUint16 - 1
+	// maxCost is the highest cost that all three IGPs can carry.
+	maxCost = math.MaxUint16 - 1
 )
 
 // Check judges the settings that only the IGPs can: areas, timers and code points.
@@ -75,8 +75,8 @@ func (l *Local) Check() error {
 	}
 	bits := []encap.BP{l.Backup, l.Standby, l.Unshared}
 	for _, port := range l.Ports {
-		if port.Cost > MaxCost {
-			return fmt.Errorf("cost %d of port %s cannot be advertised: use at most %d", port.Cost, port.Name, MaxCost)
+		if port.Cost > maxCost {
+			return fmt.Errorf("cost %d of port %s cannot be advertised: use at most %d", port.Cost, port.Name, maxCost)
 		}
 		bits = append(bits, port.BP)
 	}

@@ -89,7 +89,7 @@ func TestBadSettingsAreExplained(t *testing.T) {
 		"needs a BFR-id":                    func(l *Local) { l.BFRID = 0 },
 		"must lie within 1 to 1048575":      func(l *Local) { l.BIFTID = encap.MaxBIFTID },
 		"reserved MPLS label":               func(l *Local) { l.BIFTID, l.Encaps = 1, []config.Encap{config.MPLS} },
-		"cost 65535 of port x":              func(l *Local) { l.Ports = []Port{{Name: "x", Cost: MaxCost + 1}} },
+		"cost 65535 of port x":              func(l *Local) { l.Ports = []Port{{Name: "x", Cost: maxCost + 1}} },
 		"flat number 65536":                 func(l *Local) { l.Backup = encap.BP{SI: 255, Bit: 256} },
 	} {
 		local := routerLocal(config.ISIS, "A", 1)

@@ -264,7 +264,7 @@ func TestAProtectedRouterIsRetainedWhileItsBackupLives(t *testing.T) {
 	*n.c = advert.Router{Adjacent: n.c.Adjacent} // its ospfd lives on
 	n.update()
 	n.now = n.now.Add(1000 * time.Hour)
-	if got, want := brief(n.update().Topology), "A/1/1100 B/2/200 C/3/1300+B/8/9 A11eth12B"; got != want {
+	if got, want := brief(n.update().Topology), "A/1/1100 B/2/200 C/3/1300+B/8/9 A11eth12B (B13eth14C)"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	n.a.Adjacent, n.a.Links = nil, nil

@@ -57,7 +57,7 @@ func (db *Database) retain(now time.Time, previous *Database, d *domain) (expiry
 		used.takeLink(l)
 	}
 	live := db.namesByDecap()
-	room := maxRetained
+	room, forGood := maxRetained, map[advert.ID]bool{}
 	keep := func(id advert.ID, r router) {
 		_, present := db.routers[id]
 		if m := d.byID[id]; present || m != nil && m.reachable && len(m.raw.BIER) > 0 {
@@ -66,7 +66,7 @@ func (db *Database) retain(now time.Time, previous *Database, d *domain) (expiry
 		// Its backup serves its receivers for as long as it is away, under its bits.
 		protected := live[r.backup] != "" && !r.decap.IsZero()
 		if end := r.lost.Add(Grace); room > 0 && (protected || now.Before(end)) && used.takeRouter(r) {
-			db.routers[id] = r
+			db.routers[id], forGood[id] = r, protected
 			room--
 			if !protected {
 				expiry = linkstate.Earliest(expiry, end)
@@ -85,17 +85,22 @@ func (db *Database) retain(now time.Time, previous *Database, d *domain) (expiry
 			keep(m.id, r)
 		}
 	}
-	return linkstate.Earliest(expiry, db.retainLinks(now, previous.links, used))
+	return linkstate.Earliest(expiry, db.retainLinks(now, previous.links, used, forGood))
 }
 
-func (db *Database) retainLinks(now time.Time, previous []link, used claims) (expiry time.Time) {
+// retainLinks keeps the links of a protected egress as long as the egress, since a tree written by hand never moves.
+func (db *Database) retainLinks(now time.Time, previous []link, used claims, forGood map[advert.ID]bool) (expiry time.Time) {
 	room := maxRetained
 	for _, l := range previous {
 		l.lost, l.Down, l.Cost = cmp.Or(l.lost, now), true, downCost
 		_, joinable := choose(db.routers[l.ids[0]].encaps, db.routers[l.ids[1]].encaps)
-		if end := l.lost.Add(Grace); room > 0 && joinable && now.Before(end) && used.takeLink(l) {
-			db.links, expiry = append(db.links, l), linkstate.Earliest(expiry, end)
+		protected := forGood[l.ids[0]] || forGood[l.ids[1]]
+		if end := l.lost.Add(Grace); room > 0 && joinable && (protected || now.Before(end)) && used.takeLink(l) {
+			db.links = append(db.links, l)
 			room--
+			if !protected {
+				expiry = linkstate.Earliest(expiry, end)
+			}
 		}
 	}
 	return expiry

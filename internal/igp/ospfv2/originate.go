@@ -91,6 +91,7 @@ func (m *Machine) originate(now time.Time) {
 		return
 	}
 	if !slices.ContainsFunc(slices.Collect(maps.Values(m.neighbors)), func(n neighbor) bool { return n.state == stateFull }) {
+		m.refusal = ""
 		return // ospfd takes nothing until it has someone to tell
 	}
 	wanted := m.bodies(now)
