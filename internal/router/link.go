@@ -161,6 +161,9 @@ func (l *link) close(now time.Time, forGood bool) {
 	}
 	l.signalling.stop()
 	for _, p := range l.ports {
+		if !forGood {
+			p.proxy = nil // the upstream network keeps sending through a restart
+		}
 		p.remove(now)
 	}
 	for _, n := range l.nexthops {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"bierte/encap"
@@ -295,7 +296,17 @@ func (l *link) watch(n *nexthop, index int, addr netip.Addr) {
 		return
 	}
 	n.session = bfd.Peer{Interface: n.key.via, Index: index, Addr: addr, Interval: n.key.bfd.Interval, Multiplier: n.key.bfd.Multiplier}
+	n.session.Multihop = index == 0 && !onLink(l.router.net, addr)
 	n.bfd = l.router.bfd.State(index, addr)
+}
+
+func onLink(net *netstate.State, addr netip.Addr) bool {
+	for _, iface := range net.Links {
+		if slices.ContainsFunc(iface.Addrs, func(subnet netip.Prefix) bool { return subnet.Contains(addr) }) {
+			return true
+		}
+	}
+	return false
 }
 
 // resolving reports whether a new next hop may be about to get its answer.

@@ -226,7 +226,7 @@ func (p *probe) result() status.ProbeResult {
 		}
 	}
 	for _, gap := range gaps {
-		b := status.Break{After: d.name(gap.After.Responder), BP: gap.Branch.BP}
+		b := status.Break{After: d.name(gap.After.Responder), BP: gap.Branch.BP, Down: gap.Branch.Down, Repaired: gap.Branch.Down && gap.Branch.Detour}
 		if gap.Branch.Neighbor != 0 {
 			b.Router = d.name(gap.Branch.Neighbor)
 		}

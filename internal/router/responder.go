@@ -88,13 +88,13 @@ func replyTo(request echo.Message, punt *datapath.Punt, now time.Time) echo.Mess
 // branchesOf describes the copies that leave the router, and the failed bits that protection took over.
 func branchesOf(link *datapath.Link, d *bift.Decision) (branches []echo.Branch) {
 	for _, bp := range d.Protected {
-		branches = append(branches, echo.Branch{BP: bp, Down: true, Neighbor: link.Hops[link.BIFT.Entry(bp).Adjacencies[0].Handle].Neighbor})
+		branches = append(branches, echo.Branch{BP: bp, Down: true, Detour: true, Neighbor: link.Hops[link.BIFT.Entry(bp).Adjacencies[0].Handle].Neighbor})
 	}
 	for _, c := range d.Copies {
 		if c.Adjacency.Kind != bift.Connected && c.Adjacency.Kind != bift.Routed {
 			continue
 		}
-		branch := echo.Branch{BP: c.BP, Down: c.Adjacency.Down, Detour: c.Detour, Neighbor: link.Hops[c.Adjacency.Handle].Neighbor, Outgoing: echo.DigestOf(c.Sets)}
+		branch := echo.Branch{BP: c.BP, Down: c.Adjacency.Down, Detour: c.Detour && !c.Adjacency.Down, Neighbor: link.Hops[c.Adjacency.Handle].Neighbor, Outgoing: echo.DigestOf(c.Sets)}
 		if c.Tunnel != nil {
 			branch.Neighbor, branch.Outgoing = link.Tunnels[c.Tunnel.Handle].Router, echo.DigestOf(c.Tunnel.Sets)
 		}

@@ -42,7 +42,10 @@ type Reply struct {
 
 // Break is where a traced tree ends too early.
 type Break struct {
-	After  string   `json:"after"`
-	BP     encap.BP `json:"bp"`
-	Router string   `json:"router,omitempty"` // who should have answered, if the topology tells
+	After string   `json:"after"`
+	BP    encap.BP `json:"bp"`
+	// Down says that After knows of the failure, and Repaired that its protection took the packet another way.
+	Down     bool   `json:"down,omitempty"`
+	Repaired bool   `json:"repaired,omitempty"`
+	Router   string `json:"router,omitempty"` // who should have answered, if the topology tells
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -83,13 +82,9 @@ func pick[T any](w *world, from []T) T { return from[w.random.IntN(len(from))] }
 func TestChaos(t *testing.T) {
 	testenv.Namespaces(t)
 	t.Setenv("BIERTE_RUN_DIR", filepath.Join(t.TempDir(), "run"))
-	binary := filepath.Join(t.TempDir(), "bierte")
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "bierte/cmd/bierte").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
 	w := &world{T: t, random: rand.New(rand.NewPCG(*seed, 0))}
 	var err error
-	w.lab, err = lab.Up(t.Context(), randomTopology(t, w.random), lab.Options{Name: testenv.UniqueName(), Executable: binary, Temporary: true})
+	w.lab, err = lab.Up(t.Context(), randomTopology(t, w.random), lab.Options{Name: testenv.UniqueName(), Executable: testenv.Binary(t), Temporary: true})
 	w.must(err)
 	defer func() { w.must(w.lab.Down(t.Context())) }()
 	defer w.startStreams()()
