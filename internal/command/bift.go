@@ -138,17 +138,3 @@ func matches(a, like *config.Adjacency, args arguments) bool {
 		return s != nil && s.Get(a) != s.Get(like)
 	})
 }
-
-// unprotect deletes the protections of a bit that has lost its entry, but those that a derived entry can still use.
-func (e *Editor) unprotect(l *config.Link, bp encap.BP) {
-	derives := l.Topology != nil || l.IGP != nil
-	var keys []config.ProtectionKey
-	for i := range l.Protections {
-		if p := &l.Protections[i]; p.BP == bp && (!derives || p.Mask != nil) {
-			keys = append(keys, p.Key())
-		}
-	}
-	for _, key := range keys {
-		protections.list(e, l).remove(key)
-	}
-}

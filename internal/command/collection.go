@@ -27,7 +27,7 @@ type collection[T any, K comparable] struct {
 	// release prepares the config for the deletion of an item, or refuses it.
 	release func(e *Editor, l *config.Link, item *T) error
 	// loosen may turn the key of a deletion that matches nothing into one that does.
-	loosen func(l *config.Link, item *T, args arguments) *T
+	loosen func(e *Editor, l *config.Link, item *T, args arguments) *T
 }
 
 func (c *collection[T, K]) build(base T, args arguments, l *config.Link, whole bool) (T, error) {
@@ -75,7 +75,7 @@ func (c *collection[T, K]) apply(e *Editor, l *config.Link, verb string, item T,
 	list := c.list(e, l)
 	old := list.find(c.key(&item))
 	if old == nil && verb == "del" && c.loosen != nil {
-		old = c.loosen(l, &item, args)
+		old = c.loosen(e, l, &item, args)
 	}
 	switch {
 	case old != nil && verb == "add":

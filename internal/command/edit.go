@@ -87,7 +87,7 @@ func (e Edit) Apply(c *config.Config) error { return NewEditor(c).Apply(e) }
 // Nothing else may change the config while the editor is in use.
 type Editor struct {
 	config  *config.Config
-	indexes map[config.Item]any // by object and link, each an *index of that object's key type
+	indexes map[config.Item]any // by object and link; an *index of the object's key type, or a traitIndex
 	last    config.Item
 }
 

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -58,45 +57,4 @@ var members = &collection[config.Member, config.Member]{
 	key:      func(m *config.Member) config.Member { return *m },
 	item:     (*config.Member).Item,
 	check:    func(_ *config.Link, m *config.Member) error { return m.Check() },
-}
-
-var protections = &collection[config.Protection, config.ProtectionKey]{
-	syntax:   newSyntax("protect", "", devInfo, infosOf(setting.Protection)),
-	table:    setting.Protection,
-	required: []string{"bp"},
-	items:    func(_ *config.Config, l *config.Link) *[]config.Protection { return &l.Protections },
-	key:      (*config.Protection).Key,
-	item:     (*config.Protection).Item,
-	check: func(l *config.Link, p *config.Protection) error {
-		if p.Mask != nil && len(p.Add) > 0 {
-			return errors.New(`"add" and "btaft" each give the bits to set: keep one`)
-		}
-		return l.CheckProtection(p)
-	},
-	admit: func(e *Editor, l *config.Link, p *config.Protection) error {
-		if p.Mask == nil {
-			return nil
-		}
-		mask := addMasks.list(e, l).find(*p.Mask)
-		if mask == nil {
-			return fmt.Errorf(`btaft %d does not exist: first "btaft add dev %s index %d add BITS"`, *p.Mask, l.Name, *p.Mask)
-		}
-		p.Add = slices.Clone(mask.Add)
-		return nil
-	},
-	// The bit alone is enough to name a protection that has no sibling.
-	loosen: func(l *config.Link, p *config.Protection, args arguments) (only *config.Protection) {
-		if args.has("egress") || args.has("downstream") || args.has("reset") {
-			return nil
-		}
-		for i := range l.Protections {
-			if l.Protections[i].BP == p.BP {
-				if only != nil {
-					return nil
-				}
-				only = &l.Protections[i]
-			}
-		}
-		return only
-	},
 }

@@ -80,22 +80,14 @@ var addMasks = &collection[config.AddMask, uint16]{
 		}
 	},
 	admit: func(e *Editor, l *config.Link, m *config.AddMask) error {
-		key := func(m *config.AddMask) uint16 { return m.Index }
-		if listOf(e, "btaft", l.Name, &l.BTAFT, key).find(m.Index) == nil {
-			return nil
-		}
-		for i := range l.Protections {
-			if p := &l.Protections[i]; p.Mask != nil && *p.Mask == m.Index {
-				p.Add = slices.Clone(m.Add)
-			}
+		for _, p := range e.protectionsWith(l, trait{mask: m.Index}) {
+			p.Add = slices.Clone(m.Add)
 		}
 		return nil
 	},
-	release: func(_ *Editor, l *config.Link, m *config.AddMask) error {
-		for _, p := range l.Protections {
-			if p.Mask != nil && *p.Mask == m.Index {
-				return fmt.Errorf("%q uses it: delete that first", p.Item(l.Name))
-			}
+	release: func(e *Editor, l *config.Link, m *config.AddMask) error {
+		if users := e.protectionsWith(l, trait{mask: m.Index}); len(users) > 0 {
+			return fmt.Errorf("%q uses it: delete that first", users[0].Item(l.Name))
 		}
 		return nil
 	},
