@@ -30,7 +30,6 @@ var (
 	stringType  = yangtree.Type{Base: yangtree.String}
 	booleanType = yangtree.Type{Base: yangtree.Boolean}
 	emptyType   = yangtree.Type{Base: yangtree.Empty}
-	uint8Type   = yangtree.Type{Base: yangtree.Uint8}
 	uint16Type  = yangtree.Type{Base: yangtree.Uint16}
 	uint32Type  = yangtree.Type{Base: yangtree.Uint32}
 	counterType = yangtree.Type{Base: yangtree.Uint64, Name: "yang:counter64"}
