@@ -214,7 +214,8 @@ func TestNeighbourGetsNoSetBeyondItsRange(t *testing.T) {
 }
 
 func TestLocalUnderAnIGP(t *testing.T) {
-	topo := topotest.Parse(t, "signaling: isis\nhello: 2s\nhold-down: 0s\n"+square[:strings.Index(square, "  - {ends: [N, M]")]+square[strings.Index(square, "hosts:"):])
+	connected := slices.DeleteFunc(strings.Split(square, "\n"), func(line string) bool { return strings.Contains(line, "routed") })
+	topo := topotest.Parse(t, "signaling: isis\nhello: 2s\nhold-down: 0s"+strings.Join(connected, "\n"))
 	got, err := derive.Local(topo, "N")
 	if err != nil {
 		t.Fatal(err)

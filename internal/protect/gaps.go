@@ -133,9 +133,9 @@ func (f *findings) probe(failed topology.Side) {
 		subtree := f.reach([]string{behind.Name}, false, func(s topology.Side) bool {
 			return s.Far.Router != repairer && s.Far.Router != neighbour.Name
 		})
-		for _, r := range f.topology.Routers {
-			if subtree[r.Name] && r.Name != behind.Name {
-				judge(r.Name, outcome{})
+		for _, name := range slices.Sorted(maps.Keys(subtree)) {
+			if name != behind.Name {
+				judge(name, outcome{})
 			}
 		}
 	}

@@ -86,7 +86,7 @@ func (a item) before(b item) bool { return a.key < b.key || a.key == b.key && a.
 type queue []item
 
 func (q *queue) push(it item) {
-	h := append(*q, it) //nolint:gocritic // stored below
+	h := append(*q, it)
 	for i := len(h) - 1; i > 0 && h[i].before(h[(i-1)/2]); i = (i - 1) / 2 {
 		h[i], h[(i-1)/2] = h[(i-1)/2], h[i]
 	}
