@@ -40,6 +40,9 @@ func (p *Port) isGateway(m *Message) bool {
 	return m.Access && p.self.Access && m.SubDomain == p.self.SubDomain && m.BSL == p.self.BSL
 }
 
+// Listening reports whether a new gateway is still waiting to hear others.
+func (p *Port) Listening() bool { return p.self.Access && !p.listenUntil.IsZero() }
+
 // Settled reports whether the election's winner forwards, alone.
 func (p *Port) Settled() bool {
 	all := p.candidates(p.Gateways())
@@ -72,7 +75,7 @@ func (p *Port) elect(now time.Time, gateways []Neighbor) {
 		self.StandbyFor = 0
 	}
 	// Break before make: a short gap does less harm than duplicates.
-	if !slices.ContainsFunc(gateways, func(g Neighbor) bool { return g.Forwarding }) {
+	if !p.Listening() && !slices.ContainsFunc(gateways, func(g Neighbor) bool { return g.Forwarding }) {
 		self.Forwarding = true
 		self.Learning = self.Learning && len(gateways) == 0
 	}

@@ -30,7 +30,7 @@ func newLAN(backups ...encap.BFRID) *lan {
 }
 
 func (l *lan) start(i int) {
-	l.ports[i] = NewPort(l.now, config.MAC{2, 5: byte(i + 1)}, l.identities[i])
+	l.ports[i] = NewPort(l.now, config.MAC{2, 5: byte(i + 1)}, l.identities[i], true)
 }
 
 // run calls check after every millisecond.
@@ -112,6 +112,13 @@ func TestBackupStandsInAndHandsBack(t *testing.T) {
 // backupPriority favours gateway 2 only where being the primary does not decide.
 func backupPriority(backups []encap.BFRID) uint8 { return uint8(backups[0]) }
 
+func TestReturningGatewayListensFirst(t *testing.T) {
+	l := newLAN(2, 0)
+	l.start(0)
+	l.expect(t, longListen-time.Millisecond, "[{false 0 false}]")
+	l.expect(t, 2*time.Millisecond, "[{true 0 false}]")
+}
+
 func TestAnyHistoryEndsWithOneForwarder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		l := newLAN(rapid.SampledFrom([][]encap.BFRID{{0, 0, 0}, {2, 0, 0}, {2, 1, 0}, {2, 3, 1}, {3, 3, 0}}).Draw(t, "backups")...)
@@ -153,7 +160,7 @@ func TestAnyHistoryEndsWithOneForwarder(t *testing.T) {
 
 func TestNeighborsComeAndGo(t *testing.T) {
 	now := time.Unix(1e9, 0)
-	p := NewPort(now, config.MAC{2}, Identity{BSL: 64})
+	p := NewPort(now, config.MAC{2}, Identity{BSL: 64}, false)
 	hello := Message{Identity: Identity{BSL: 64}, Hold: time.Second}
 	for i := range maxNeighbors + 1 {
 		if err := p.Receive(now, config.MAC{4, byte(i)}, hello); errors.Is(err, ErrTooMany) != (i == maxNeighbors) {

@@ -17,6 +17,9 @@ const (
 	maxGatewayHold = time.Second
 	// minGap paces answers, and starts the doubling of a new port's interval.
 	minGap = 5 * time.Millisecond
+	// A new gateway waits for the answers to its first hello before it takes the LAN.
+	briefListen = 10 * time.Millisecond
+	longListen  = 300 * time.Millisecond
 	// learnTime covers the answers to a new gateway's first query, which take up to a second.
 	learnTime = 1500 * time.Millisecond
 
@@ -42,17 +45,24 @@ type Port struct {
 	covered   bool
 	revision  int
 
-	sent       Message // the last one, without Solicit
-	lastSent   time.Time
-	nextSend   time.Time
-	ramp       time.Duration
-	learnUntil time.Time
+	sent        Message // the last one, without Solicit
+	lastSent    time.Time
+	nextSend    time.Time
+	ramp        time.Duration
+	learnUntil  time.Time
+	listenUntil time.Time // zero once it has passed
 }
 
-// NewPort starts the protocol. The first Tick sends a hello.
-func NewPort(now time.Time, mac config.MAC, id Identity) *Port {
+// NewPort starts the protocol. The first Tick sends a hello. If the LAN is likely
+// to be shared, the port listens longer for other gateways before it forwards.
+func NewPort(now time.Time, mac config.MAC, id Identity, shared bool) *Port {
+	listen := briefListen
+	if shared {
+		listen = longListen
+	}
 	return &Port{
-		mac: mac, self: Message{Identity: id, Learning: id.Access},
+		listenUntil: now.Add(listen),
+		mac:         mac, self: Message{Identity: id, Learning: id.Access},
 		nextSend: now, ramp: minGap, learnUntil: now.Add(learnTime),
 	}
 }
@@ -105,6 +115,9 @@ func (p *Port) hurry(now time.Time) {
 // Tick expires neighbours, holds the election, and returns the hello to send now, if any.
 func (p *Port) Tick(now time.Time) (m Message, send bool) {
 	p.expire(now)
+	if timers.Due(p.listenUntil, now) || len(p.Gateways()) > 0 {
+		p.listenUntil = time.Time{}
+	}
 	before := p.Role()
 	interval := slowInterval
 	if p.self.Access {
@@ -149,7 +162,7 @@ func (p *Port) expire(now time.Time) {
 
 // Deadline returns when Tick is next due.
 func (p *Port) Deadline() time.Time {
-	deadline := p.nextSend
+	deadline := timers.Earliest(p.nextSend, p.listenUntil)
 	if p.self.Learning && p.learnUntil.Before(deadline) {
 		deadline = p.learnUntil
 	}

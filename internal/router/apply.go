@@ -46,19 +46,17 @@ func (r *Router) Apply(c config.Config) error {
 // awaitNeighbors gives ARP and hellos a moment, so that a script can send as
 // soon as its command returns. A neighbour that is not there delays one command only.
 func (r *Router) awaitNeighbors() {
-	for waiting := true; waiting; {
-		_ = r.call(func(now time.Time) error { // once stopped, the next line ends the wait
+	for {
+		waiting := false
+		err := r.call(func(now time.Time) error {
+			r.settle(now)
 			waiting = slices.ContainsFunc(r.links, func(l *link) bool { return l.resolving(now) })
 			return nil
 		})
-		select {
-		case <-r.stopped:
+		if err != nil || !waiting {
 			return
-		default:
 		}
-		if waiting {
-			time.Sleep(time.Millisecond)
-		}
+		time.Sleep(2 * time.Millisecond)
 	}
 }
 

@@ -309,8 +309,11 @@ func onLink(net *netstate.State, addr netip.Addr) bool {
 	return false
 }
 
-// resolving reports whether a new next hop may be about to get its answer.
+// resolving reports whether a new next hop or gateway may be about to get its answer.
 func (l *link) resolving(now time.Time) bool {
+	if slices.ContainsFunc(l.ports, func(p *port) bool { return p.hello != nil && p.hello.Listening() && now.Sub(p.created) < resolveWait }) {
+		return true
+	}
 	for _, n := range l.nexthops {
 		if n.state == hopUnresolved && now.Sub(n.created) < resolveWait {
 			return true

@@ -26,6 +26,7 @@ type port struct {
 	link     *link
 	config   config.Port
 	origin   status.Origin
+	created  time.Time
 	counters *datapath.PortCounters
 	accepted bool // the command that added it has passed
 	unfit    bool // the interface of its name is not Ethernet
@@ -44,6 +45,7 @@ type port struct {
 	tapLost     uint64
 	reversePath *netstate.PathCheck
 	role        hello.Role
+	shared      bool                // other gateways were there when the carrier last went
 	querier     *membership.Querier // nil on an upstream port
 	proxy       *membership.Proxy   // set while an upstream port forwards
 	expiring    netip.Addr
@@ -104,7 +106,7 @@ func (l *link) planPorts(now time.Time) {
 }
 
 func (l *link) newPort(now time.Time, c config.Port) *port {
-	p := &port{link: l, config: c, counters: &datapath.PortCounters{}}
+	p := &port{link: l, config: c, created: now, counters: &datapath.PortCounters{}}
 	if !p.access() {
 		return p
 	}
@@ -241,7 +243,7 @@ func (p *port) detach(now time.Time) {
 }
 
 func (p *port) gainCarrier(now time.Time) {
-	p.hello, p.revision = hello.NewPort(now, p.iface.MAC, p.identity()), -1
+	p.hello, p.revision = hello.NewPort(now, p.iface.MAC, p.identity(), p.shared || p.link.domain.backup() != 0), -1
 	if p.querier != nil {
 		p.querier.Restart(now)
 	}
@@ -249,7 +251,9 @@ func (p *port) gainCarrier(now time.Time) {
 }
 
 func (p *port) loseCarrier(now time.Time) {
-	p.hello = nil
+	if p.hello != nil {
+		p.shared, p.hello = len(p.hello.Gateways()) > 0 || p.hello.Listening() && p.shared, nil
+	}
 	p.setRole(now, hello.Role{})
 }
 
