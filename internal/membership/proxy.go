@@ -57,8 +57,9 @@ func (p *Proxy) SetAddresses(v4, v6 netip.Addr, mtu int) {
 
 // Set says what is wanted of a group; the zero filter leaves it. The next Tick reports the change.
 func (p *Proxy) Set(now time.Time, group netip.Addr, filter Filter) {
+	// Upstream would ignore an any-source join in the SSM range, so the sources joined so far stay.
 	if !Routable(group) || filter.Exclude && sourceSpecific(group) {
-		filter = Filter{}
+		return
 	}
 	j := p.joins[group]
 	if j == nil {

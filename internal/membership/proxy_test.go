@@ -86,6 +86,16 @@ func TestProxyAnswers(t *testing.T) {
 	})
 }
 
+func TestAnAnySourceWishDoesNotCutASourceSpecificJoin(t *testing.T) {
+	bothFamilies(t, func(_ *testing.T, l *lan) {
+		q, p, g := l.querier(1, config.Membership{}), l.proxy(9, config.Membership{}), ssmGroups[l.family]
+		p.Set(l.now, g, NewFilter(false, l.sources("a")...))
+		p.Set(l.now, g, Filter{Exclude: true})
+		l.run(time.Hour)
+		l.expectFilter(q, g, "include(a)")
+	})
+}
+
 func TestLongSourceListsAreSplit(t *testing.T) {
 	bothFamilies(t, func(t *testing.T, l *lan) {
 		q, p := l.querier(1, config.Membership{}), l.proxy(9, config.Membership{})

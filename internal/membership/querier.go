@@ -19,6 +19,7 @@ type Querier struct {
 	groups    map[netip.Addr]*group
 	sources   int
 	timers    timers.Heap[*group]
+	anySource func(group netip.Addr) bool
 }
 
 // NewQuerier returns a querier whose startup queries are due.
@@ -45,6 +46,10 @@ func (q *Querier) SetAddresses(v4, v6 netip.Addr, mtu int) {
 		q.elections[f].setAddress(address, mtu)
 	}
 }
+
+// AllowAnySource exempts the groups that allowed accepts from the rules of the SSM range.
+// It is asked at each report, so a member that loses its exemption times out.
+func (q *Querier) AllowAnySource(allowed func(group netip.Addr) bool) { q.anySource = allowed }
 
 // Restart makes the startup queries due again, as when the port has come up.
 func (q *Querier) Restart(now time.Time) {
@@ -128,7 +133,7 @@ func (q *Querier) hearRecord(now time.Time, r record, v version, out *Output) er
 	if !Routable(r.group) {
 		return nil
 	}
-	if sourceSpecific(r.group) { // RFC 4604 section 3
+	if sourceSpecific(r.group) && (q.anySource == nil || !q.anySource(r.group)) { // RFC 4604 section 3
 		if r.kind.excludes() {
 			return ErrAnySource
 		}

@@ -3,6 +3,7 @@ package membership
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -181,6 +182,20 @@ func TestGroupRanges(t *testing.T) {
 		l.report(allow, ssm, "a")
 		l.send(nil, l.station(7).leave(ssm))
 		l.expectFilter(q, ssm, "include(a)")
+	})
+}
+
+func TestExemptGroupsTakeAnySourceJoins(t *testing.T) {
+	bothFamilies(t, func(t *testing.T, l *lan) {
+		q, exempt := l.querier(1, config.Membership{FastLeave: true}), ssmGroups[l.family]
+		q.AllowAnySource(func(group netip.Addr) bool { return group == exempt })
+		l.send(nil, l.station(7).olderReport(v2, exempt))
+		l.expectFilter(q, exempt, "exclude()")
+		l.send(nil, l.station(7).leave(exempt))
+		l.expectFilter(q, exempt, "include()")
+		if err := l.offer(nil, l.reportOf(toExclude, exempt.Next(), "")); !errors.Is(err, ErrAnySource) {
+			t.Errorf("the next group: %v", err)
+		}
 	})
 }
 

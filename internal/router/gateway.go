@@ -156,6 +156,7 @@ func (p *port) configureMembership(now time.Time) {
 	if p.querier != nil {
 		p.querier.Configure(p.membership(), now)
 		p.querier.SetAddresses(v4, v6, mtu)
+		p.querier.AllowAnySource(p.link.allowsAnySource)
 	}
 	if p.proxy != nil {
 		p.proxy.Configure(p.membership())
@@ -173,27 +174,19 @@ func (p *port) receiveReport(now time.Time, packet []byte) {
 		out, err = p.proxy.Receive(now, packet)
 	}
 	p.sendIP(out.Packets)
-	p.link.countBadReport(p.counters, err)
+	p.link.noteRefusal(now, p.config.Name, p.counters, err)
 }
 
 func (l *link) receiveLocalReport(now time.Time, packet []byte) {
 	out, err := l.local.Receive(now, packet)
 	l.handleLocal(out)
-	l.countBadReport(nil, err)
+	l.noteRefusal(now, l.config.Name, nil, err)
 }
 
 func (l *link) handleLocal(out membership.Output) {
 	l.noteChanges(l.config.Name, l.local, out.Changed)
 	for _, packet := range out.Packets {
 		_ = l.tables.WriteLocal(packet) // it fails while the interface is down
-	}
-}
-
-func (l *link) countBadReport(port *datapath.PortCounters, err error) {
-	if errors.Is(err, membership.ErrLimit) {
-		l.tables.Counters.Drop(port, datapath.DropMemberLimit, 1)
-	} else if err != nil {
-		l.tables.Counters.Drop(port, datapath.DropBadReport, 1)
 	}
 }
 

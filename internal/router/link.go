@@ -40,6 +40,7 @@ type link struct {
 	bitCounts map[bitKey]*datapath.Counter
 	protected map[encap.BP]bool // the bits whose protection is active
 
+	admission
 	egress
 	ingress
 	exchange
@@ -117,6 +118,7 @@ func (l *link) derive(now time.Time) {
 	l.planNexthops(now)
 	l.planPorts(now)
 	l.planMembers()
+	l.planAdmission()
 }
 
 // compile brings l.tables up to date.
