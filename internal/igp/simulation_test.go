@@ -80,7 +80,7 @@ func newSimulation(t testing.TB, protocol config.Protocol, routers int, seed uin
 	return s
 }
 
-func (s *simulation) join(a, b int) *wire {
+func (s *simulation) join(a, b int) {
 	w := &wire{ends: [2]*node{s.nodes[a], s.nodes[b]}, name: fmt.Sprintf("w%d", len(s.wires))}
 	for i, n := range w.ends {
 		number := 2*len(s.wires) + i + 1
@@ -90,7 +90,6 @@ func (s *simulation) join(a, b int) *wire {
 		n.wires[w.name] = w
 	}
 	s.wires = append(s.wires, w)
-	return w
 }
 
 func (n *node) port(w *wire) *Port {
