@@ -63,6 +63,11 @@ func Analyse(ctx context.Context, t *topology.Topology) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	return n.report(ctx)
+}
+
+func (n *network) report(ctx context.Context) (Report, error) {
+	t := n.topology
 	report := Report{Topology: t.Name, Gaps: []Gap{}, SingleHomed: []string{}, Notes: n.notes()}
 	for _, f := range n.failures() {
 		if err := ctx.Err(); err != nil {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -43,12 +44,11 @@ func (tr testTree) meets(f Failure) bool {
 // simulate sends random trees through every single failure, and holds the report to the outcome.
 func simulate(t *testing.T, topo *topology.Topology, seed uint64, treesPerFailure int) (report Report, total tally) {
 	t.Helper()
-	report, err := Analyse(t.Context(), topo)
+	n, err := startNetwork(t.Context(), topo)
 	if err != nil {
 		t.Fatal(err)
 	}
-	n, err := startNetwork(t.Context(), topo)
-	if err != nil {
+	if report, err = n.report(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
@@ -157,6 +157,9 @@ func dualHome(t *testing.T, topo *topology.Topology, random *rand.Rand, every in
 
 // TestCoverage is the source of the table in docs/protection.md.
 func TestCoverage(t *testing.T) {
+	// The simulation makes much garbage and keeps little.
+	percent := debug.SetGCPercent(800)
+	t.Cleanup(func() { debug.SetGCPercent(percent) })
 	doc, err := os.ReadFile("../../docs/protection.md")
 	if err != nil {
 		t.Fatal(err)
