@@ -45,6 +45,8 @@ func parse(name string, data []byte, prepare preparer) (config.Config, error) {
 		return config.Config{}, err
 	}
 	switch start := strings.TrimSpace(text); {
+	case start == "": // what a failed export leaves, and loading it would delete everything
+		return config.Config{}, fmt.Errorf("%s: the file is empty: for a router with no config, give it a # comment", name)
 	case strings.HasPrefix(start, "{"), strings.HasPrefix(start, "["):
 		return parseTree(name, text, yangtree.ReadJSON)
 	case strings.HasPrefix(start, "<"):
@@ -74,7 +76,11 @@ func Format(c config.Config, format string) ([]byte, error) {
 	case "json":
 		return yangtree.JSON(yang.FromConfig(c).Children...), nil
 	case "xml":
-		return yangtree.XML(yang.FromConfig(c).Children...), nil
+		root := yang.FromConfig(c)
+		if len(root.Children) == 0 {
+			root.Add("routing") // a document needs an element
+		}
+		return yangtree.XML(root.Children...), nil
 	}
 	return nil, &command.UsageError{Message: fmt.Sprintf("format %.40q is unknown: use commands, json or xml", format)}
 }

@@ -34,7 +34,7 @@ te-adj add eth0 subdomain 1 type p2p bits 0:2
 
 // yanglint validates what we write and converts it, and we read the same config from its version.
 func TestYanglintAgrees(t *testing.T) {
-	for _, source := range []string{fixture(t, "everything.conf"), fixture(t, "ietf.json"), "topology load - as A <<EOF" + triangle + "EOF\n"} {
+	for _, source := range []string{"link add bte0", fixture(t, "everything.conf"), fixture(t, "ietf.json"), "topology load - as A <<EOF" + triangle + "EOF\n"} {
 		c := mustParse(t, source)
 		for from, to := range map[string]string{"json": "xml", "xml": "json"} {
 			converted, err := yanglint.Run(t, []string{"-t", "config", "-f", to}, yanglint.File(t, mustFormat(t, c, from)))
@@ -148,6 +148,7 @@ func TestWeRejectWhatBIERCannotDo(t *testing.T) {
 		{`"type": "eth"`, `"type": "other"`, "no encapsulation other than", ""},
 		{`{"value": 200}`, `{"value": "ietf-routing-types:router-alert-label"}`, "write a number", ""},
 		{`"ietf-bier-te:bier-te", "name"`, `"ietf-routing:static", "name"`, "use ietf-bier-te:bier-te", ""},
+		{`"name": "eth1"`, `"name": "eth1", "type": "iana-if-type:other"}, {"name": "a\nb"`, `interface/name: "a\nb" is not an interface name`, ""},
 		{`"te-bp": 1,`, `"te-bp": 1, "te-ecmp": true,`, "two or more", ""},
 		{`"te-bift-id": {"value": 100}`, `"te-bift-id": {"value": 65793}`, "BIFT-id 65793 of set 1 is also that of set 0", `"bsl"`},
 	} {

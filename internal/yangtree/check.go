@@ -68,10 +68,12 @@ func (b *builder) add(parent *Node, s *Schema, line int) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) setValue(text string) (err error) {
-	if n.Value, err = n.Schema.Type.Canonical(text); err != nil {
-		return n.Errorf("%v", err)
+func (n *Node) setValue(text string) error {
+	value, err := n.Schema.Type.Canonical(text)
+	if err != nil {
+		return n.Errorf("%v", err) // the value stays unset, so that a bad key is not repeated raw in the path
 	}
+	n.Value = value
 	return nil
 }
 
