@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"os/user"
@@ -37,6 +38,8 @@ const (
 const (
 	runBase = "/var/run/frr"
 	account = "frr"
+	// maxNamespaceLen keeps the paths of the daemons' sockets within their 107 octets.
+	maxNamespaceLen = 80
 	// patience bounds each wait for a daemon, even on a machine that starts dozens at once.
 	patience = time.Minute
 )
@@ -79,6 +82,9 @@ func program(daemon Daemon) (string, error) {
 func Start(namespace string, daemon Daemon, configuration string) error {
 	if err := Available(daemon); err != nil {
 		return err
+	}
+	if len(namespace) > maxNamespaceLen {
+		return fmt.Errorf("namespace %s is too long a name for FRR's sockets: use at most %d characters", namespace, maxNamespaceLen)
 	}
 	folder, err := makeRunFolder(namespace)
 	if err != nil {
@@ -136,14 +142,29 @@ func launch(namespace string, daemon Daemon, stem string) error {
 	if err := runInside(namespace, cmd); err != nil {
 		return err
 	}
-	for !Running(namespace, daemon) {
+	for !Running(namespace, daemon) || !answers(ctx, stem+".vty") {
 		select {
 		case <-ctx.Done():
-			return errors.New("it wrote no pid file")
-		case <-time.After(5 * time.Millisecond):
+			return errors.New("it does not answer")
+		case <-time.After(10 * time.Millisecond):
 		}
 	}
 	return nil
+}
+
+// answers reports whether a daemon serves its shell socket. It detaches
+// before it reads its configuration, and answers only after that.
+func answers(ctx context.Context, socket string) bool {
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	if _, err = conn.Write([]byte("enable\x00")); err == nil {
+		_, err = conn.Read(make([]byte, 64))
+	}
+	return err == nil
 }
 
 func runInside(namespace string, cmd *exec.Cmd) error {
