@@ -212,7 +212,7 @@ func TestCodePointsMustAgree(t *testing.T) {
 			if got := a.engine.result.Topology.Links[0].Ends[0].Encap; got != want {
 				t.Errorf("the link uses %s, want %s", got, want)
 			}
-			b.local.CodePoints = map[string]uint16{"non-mpls": map[config.Protocol]uint16{config.ISIS: 2, config.OSPFv3: 11}[protocol]}
+			b.local.CodePoints = map[string]uint16{"isis-non-mpls": 2, "ospfv3-non-mpls": 11}
 		}
 	})
 }

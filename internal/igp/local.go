@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"bierte/encap"
@@ -138,32 +137,17 @@ func resolve(c config.IGP, bfrID encap.BFRID) (identity, error) {
 	return id, nil
 }
 
-// codePoints applies the profile and the overrides, whose names may leave out the protocol.
+// codePoints applies the profile, then the overrides.
 func codePoints(c config.IGP) (advert.CodePoints, error) {
-	profile, prefix := "default", string(c.Protocol)+"-"
+	profile := "default"
 	if c.DraftCodePoints {
 		profile = "draft"
 	}
 	points, err := advert.Profile(profile)
-	if err != nil {
-		return points, err
-	}
-	var known []string
-	for _, name := range advert.Names() {
-		if short, ok := strings.CutPrefix(name, prefix); ok {
-			known = append(known, short)
-		}
-	}
 	for _, name := range slices.Sorted(maps.Keys(c.CodePoints)) {
-		short := strings.TrimPrefix(name, prefix)
-		if !slices.Contains(known, short) {
-			return points, fmt.Errorf("%q is not a code point of %s: choose from %s", name, c.Protocol, strings.Join(known, ", "))
-		}
-		if err := points.Set(prefix+short, c.CodePoints[name]); err != nil {
-			return points, err
-		}
+		err = cmp.Or(err, points.Set(name, c.CodePoints[name]))
 	}
-	return points, points.Check()
+	return points, cmp.Or(err, points.Check())
 }
 
 // encaps offers the one range of ids under each encapsulation that the router accepts.

@@ -76,21 +76,21 @@ func TestAPortWithoutABitIsNotHeard(t *testing.T) {
 
 func TestBadSettingsAreExplained(t *testing.T) {
 	for want, spoil := range map[string]func(*Local){
-		`"rip" is not an IGP`:               func(l *Local) { l.Protocol = "rip" },
-		`"49.001" is not an IS-IS area`:     func(l *Local) { l.Area = "49.001" },
-		`"49.0001" is not an OSPF area`:     func(l *Local) { l.Protocol, l.Area = config.OSPFv2, "49.0001" },
-		"use whole seconds":                 func(l *Local) { l.Protocol, l.Hello = config.OSPFv3, 1500*time.Millisecond },
-		"hello 1ms is out of range":         func(l *Local) { l.Hello = time.Millisecond },
-		`hostname "a b"`:                    func(l *Local) { l.Hostname = "a b" },
-		"wrong family":                      func(l *Local) { l.Protocol, l.Prefix = config.OSPFv3, netip.MustParsePrefix("10.0.0.1/32") },
-		`"bier" is not a code point of isi`: func(l *Local) { l.CodePoints = map[string]uint16{"bier": 5} },
-		"it must be 1 to 255":               func(l *Local) { l.CodePoints = map[string]uint16{"non-mpls": 256} },
-		"the type of another TLV":           func(l *Local) { l.CodePoints = map[string]uint16{"isis-backup": 22} },
-		"needs a BFR-id":                    func(l *Local) { l.BFRID = 0 },
-		"must lie within 1 to 1048575":      func(l *Local) { l.BIFTID = encap.MaxBIFTID },
-		"reserved MPLS label":               func(l *Local) { l.BIFTID, l.Encaps = 1, []config.Encap{config.MPLS} },
-		"cost 65535 of port x":              func(l *Local) { l.Ports = []Port{{Name: "x", Cost: maxCost + 1}} },
-		"flat number 65536":                 func(l *Local) { l.Backup = encap.BP{SI: 255, Bit: 256} },
+		`"rip" is not an IGP`:             func(l *Local) { l.Protocol = "rip" },
+		`"49.001" is not an IS-IS area`:   func(l *Local) { l.Area = "49.001" },
+		`"49.0001" is not an OSPF area`:   func(l *Local) { l.Protocol, l.Area = config.OSPFv2, "49.0001" },
+		"use whole seconds":               func(l *Local) { l.Protocol, l.Hello = config.OSPFv3, 1500*time.Millisecond },
+		"hello 1ms is out of range":       func(l *Local) { l.Hello = time.Millisecond },
+		`hostname "a b"`:                  func(l *Local) { l.Hostname = "a b" },
+		"wrong family":                    func(l *Local) { l.Protocol, l.Prefix = config.OSPFv3, netip.MustParsePrefix("10.0.0.1/32") },
+		`"isis-bier" is not a code point`: func(l *Local) { l.CodePoints = map[string]uint16{"isis-bier": 5} },
+		"it must be 1 to 255":             func(l *Local) { l.CodePoints = map[string]uint16{"isis-non-mpls": 256} },
+		"the type of another TLV":         func(l *Local) { l.CodePoints = map[string]uint16{"isis-backup": 22} },
+		"needs a BFR-id":                  func(l *Local) { l.BFRID = 0 },
+		"must lie within 1 to 1048575":    func(l *Local) { l.BIFTID = encap.MaxBIFTID },
+		"reserved MPLS label":             func(l *Local) { l.BIFTID, l.Encaps = 1, []config.Encap{config.MPLS} },
+		"cost 65535 of port x":            func(l *Local) { l.Ports = []Port{{Name: "x", Cost: maxCost + 1}} },
+		"flat number 65536":               func(l *Local) { l.Backup = encap.BP{SI: 255, Bit: 256} },
 	} {
 		local := routerLocal(config.ISIS, "A", 1)
 		spoil(&local)
