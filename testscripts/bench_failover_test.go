@@ -91,11 +91,9 @@ func (l benchLab) kill(router string) {
 
 // awaitPrimaryPath makes sure that the next failure hits the path in use.
 func (l benchLab) awaitPrimaryPath() {
-	ctx, cancel := context.WithTimeout(l.b.Context(), testenv.Patience)
-	defer cancel()
-	must(l.b, l.WaitReady(ctx))
+	l.awaitReady()
 	testenv.Eventually(l.b, "the primary to serve the LAN", func() bool {
-		_, bits, _ := l.TreeInUse(ctx, "A", groupAt("239.1.1.1").Addr())
+		_, bits, _ := l.TreeInUse(l.b.Context(), "A", groupAt("239.1.1.1").Addr())
 		return slices.Contains(bits, l.Topology.Router("D").BP) && !slices.Contains(bits, l.Topology.Router("D").Standby) &&
 			slices.ContainsFunc(l.status("D", control.Ports).Ports, func(p status.Port) bool { return p.Gateway == "forwarder" })
 	})

@@ -41,6 +41,9 @@ func benchmarkZoo(b *testing.B, file string) {
 		}
 		probe()
 		delivering = append(delivering, time.Since(began).Seconds())
+		// So many joins at once can starve BFD on a small machine.
+		l.awaitReady()
+		probe()
 		must(b, sender.Run(b.Context(), 10*time.Millisecond, count))
 		probe()
 		for i, receiver := range receivers {

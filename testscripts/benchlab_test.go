@@ -90,6 +90,12 @@ func (l benchLab) await(receiver *stream.Receiver, sender *stream.Sender, number
 	return report
 }
 
+func (l benchLab) awaitReady() {
+	ctx, cancel := context.WithTimeout(l.b.Context(), testenv.Patience)
+	defer cancel()
+	must(l.b, l.WaitReady(ctx))
+}
+
 func (l benchLab) status(router string, sections ...control.Section) status.Router {
 	client, err := l.Client(router)
 	must(l.b, err)
