@@ -27,7 +27,7 @@ func BenchmarkConfigLoad(b *testing.B) {
 		return string(out)
 	}
 	b.Cleanup(func() {
-		defer netns.Delete(namespace)
+		defer func() { must(b, netns.Delete(namespace)) }()
 		defer ns.Close()
 		bierte(b, "daemon", "stop")
 	})

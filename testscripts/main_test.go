@@ -26,6 +26,12 @@ func TestMain(m *testing.M) {
 }
 
 func TestScripts(t *testing.T) {
+	t.Parallel()
+	runScripts(t, "testdata")
+}
+
+// runScripts runs the scenarios of a folder, with further variables of the form NAME=VALUE.
+func runScripts(t *testing.T, dir string, variables ...string) {
 	testenv.Namespaces(t)
 	testenv.Tool(t, "ip")
 	if datapath == "ebpf" {
@@ -34,7 +40,7 @@ func TestScripts(t *testing.T) {
 	path := append([]string{filepath.Dir(testenv.Binary(t)), os.Getenv("PATH")}, testenv.ToolDirs...)
 	root := testenv.ModuleRoot(t)
 	testscript.Run(t, testscript.Params{
-		Dir:                 "testdata",
+		Dir:                 dir,
 		RequireExplicitExec: true,
 		RequireUniqueNames:  true,
 		Cmds:                commands(),
@@ -47,6 +53,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("EXAMPLES", filepath.Join(root, "examples"))
 			env.Setenv("BIERTE_SANDBOX", os.Getenv("BIERTE_SANDBOX"))
 			env.Setenv(rundir.Variable, filepath.Join(env.WorkDir, "run"))
+			env.Vars = append(env.Vars, variables...)
 			environ := env.Vars
 			env.Defer(func() { s.cleanUp(testenv.Binary(t), environ, filepath.Join(env.WorkDir, "run")) })
 			return nil

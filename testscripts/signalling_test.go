@@ -1,19 +1,13 @@
 package testscripts
 
 import (
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
-
-	"github.com/rogpeppe/go-internal/testscript"
 
 	"bierte/internal/config"
 	"bierte/internal/frr"
 	"bierte/internal/lab"
-	"bierte/internal/rundir"
 	"bierte/internal/stream"
 	"bierte/internal/testenv"
 	"bierte/internal/topology"
@@ -36,23 +30,7 @@ func TestSignalling(t *testing.T) {
 		t.Run(string(protocol), func(t *testing.T) {
 			t.Parallel()
 			needIGP(t, protocol)
-			if datapath == "ebpf" {
-				testenv.Root(t)
-			}
-			path := append([]string{filepath.Dir(testenv.Binary(t)), os.Getenv("PATH")}, testenv.ToolDirs...)
-			testscript.Run(t, testscript.Params{
-				Dir: "testdata/signalling", RequireExplicitExec: true, Cmds: commands(),
-				Setup: func(env *testscript.Env) error {
-					s, runDir := newScenario(env.T().(testing.TB)), filepath.Join(env.WorkDir, "run")
-					env.Values[scenarioKey{}] = s
-					env.Vars = append(env.Vars,
-						"PATH="+strings.Join(path, string(filepath.ListSeparator)), "LAB="+s.name, "IGP="+string(protocol), rundir.Variable+"="+runDir,
-						"EXAMPLES="+filepath.Join(testenv.ModuleRoot(t), "examples"), "BIERTE_SANDBOX="+os.Getenv("BIERTE_SANDBOX"))
-					environ := env.Vars
-					env.Defer(func() { s.cleanUp(testenv.Binary(t), environ, runDir) })
-					return nil
-				},
-			})
+			runScripts(t, "testdata/signalling", "IGP="+string(protocol))
 		})
 	}
 }

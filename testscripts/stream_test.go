@@ -18,7 +18,7 @@ var streamCommands = []command{
 	{usage: "join NODE GROUP [as=RECEIVER] [from=SOURCE,...] [except=SOURCE,...] [dev=IFACE]", run: (*scenario).join},
 	{usage: "leave RECEIVER [...]", run: (*scenario).leave},
 	{usage: "join-many NODE GROUP COUNT", run: (*scenario).joinMany},
-	{usage: "send NODE GROUP [OPTION=VALUE...]", negatable: true, run: (*scenario).send},
+	{usage: "send NODE GROUP [OPTION=VALUE...]", run: (*scenario).send},
 	{usage: "deliver NODE GROUP RECEIVER [!RECEIVER...] [OPTION=VALUE...]", run: (*scenario).deliver},
 	{usage: "got RECEIVER COUNT [FIELD=COUNT...]", run: (*scenario).got},
 	{usage: "start STREAM NODE GROUP [OPTION=VALUE...]", run: (*scenario).start},
@@ -103,16 +103,10 @@ func (s *scenario) transmit(sender *stream.Sender, values map[string]string) (co
 	return count, sender.Run(s.t.Context(), interval/10, count)
 }
 
-func (s *scenario) send(negated bool, args []string) {
+func (s *scenario) send(_ bool, args []string) {
 	values, _ := s.options(args[2:], sendOptions...)
 	_, err := s.transmit(s.newSender(args[0], args[1], values), values)
-	if !negated {
-		s.Check(err)
-	} else if err == nil {
-		s.Fatalf("the kernel sent it")
-	} else {
-		fmt.Fprintln(s.Stderr(), err)
-	}
+	s.Check(err)
 }
 
 // deliver checks that each receiver gets every datagram once and in order, and each !receiver none.

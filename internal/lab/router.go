@@ -18,9 +18,6 @@ func (l *Lab) startRouter(ctx context.Context, router string) error {
 	if err != nil {
 		return err
 	}
-	if err := l.startFRR(router); err != nil {
-		return err
-	}
 	return client.Edit(ctx, "topology", "load", l.folder.path(topologyFile), "as", router, "text", l.document)
 }
 

@@ -49,5 +49,5 @@ or allow user namespaces, with the setting that this system has:
     sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0     # Ubuntu
     sudo sysctl kernel.unprivileged_userns_clone=1                 # Debian
     sudo sysctl user.max_user_namespaces=1000                      # others
-In a container, start it with --privileged`, err) //nolint:staticcheck // a message for people
+In a container, start it with --privileged`, err)
 }

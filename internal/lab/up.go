@@ -30,6 +30,7 @@ type Step string
 const (
 	StepNamespaces Step = "namespaces"
 	StepLinks      Step = "links"
+	StepFRR        Step = "FRR started"
 	StepRouters    Step = "routers started"
 	StepReady      Step = "routers ready"
 )
@@ -129,7 +130,13 @@ func (l *Lab) build(ctx context.Context, s *state, o Options) error {
 	if err := l.buildNetwork(ctx, progress); err != nil {
 		return err
 	}
-	if err := l.startRouters(ctx, progress); err != nil {
+	// FRR goes first, so that running routers need not recompute for each newcomer.
+	if l.Topology.Signaling == config.OSPFv2 {
+		if err := l.eachRouter(ctx, StepFRR, progress, func(_ context.Context, router string) error { return l.startFRR(router) }); err != nil {
+			return err
+		}
+	}
+	if err := l.eachRouter(ctx, StepRouters, progress, l.startRouter); err != nil {
 		return err
 	}
 	timeout := cmp.Or(o.Timeout, time.Minute+time.Duration(len(l.Topology.Routers))*time.Second/2)
@@ -145,7 +152,7 @@ func (l *Lab) build(ctx context.Context, s *state, o Options) error {
 // parallelRouters is well above the number of cores, because a start or stop mostly waits for the kernel.
 const parallelRouters = 24
 
-func (l *Lab) startRouters(ctx context.Context, progress progressFunc) error {
+func (l *Lab) eachRouter(ctx context.Context, step Step, progress progressFunc, start func(context.Context, string) error) error {
 	var mu sync.Mutex
 	started := 0
 	group, stopped := errgroup.WithContext(ctx)
@@ -158,13 +165,13 @@ func (l *Lab) startRouters(ctx context.Context, progress progressFunc) error {
 			// A start runs to its end, so that the clean-up finds a daemon that it can stop.
 			uninterrupted, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 			defer cancel()
-			if err := l.startRouter(uninterrupted, router.Name); err != nil {
+			if err := start(uninterrupted, router.Name); err != nil {
 				return fmt.Errorf("start router %s: %w", router.Name, err)
 			}
 			mu.Lock()
 			defer mu.Unlock()
 			started++
-			progress(StepRouters, started, len(l.Topology.Routers))
+			progress(step, started, len(l.Topology.Routers))
 			return nil
 		})
 	}

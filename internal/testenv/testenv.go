@@ -18,8 +18,8 @@ import (
 // Patience is how long a test waits for something that should happen at once.
 const Patience = 30 * time.Second
 
-// noSandbox is why Main could not get privileges.
-var noSandbox = errors.New("the package's TestMain does not call testenv.Main")
+// errSandbox is why Main could not get privileges.
+var errSandbox = errors.New("the package's TestMain does not call testenv.Main")
 
 // Main is the TestMain of a package that needs namespaces. It does not return.
 func Main(m *testing.M) { os.Exit(Run(m)) }
@@ -29,12 +29,12 @@ func Main(m *testing.M) { os.Exit(Run(m)) }
 func Run(m interface{ Run() int }) int {
 	defer removeBinary()
 	if netns.Privileged() || netns.Sandboxed() {
-		noSandbox = netns.PrepareSandbox()
+		errSandbox = netns.PrepareSandbox()
 		return m.Run()
 	}
 	status, err := netns.RunSandboxed(os.Args[1:])
 	if err != nil {
-		noSandbox = err
+		errSandbox = err
 		return m.Run()
 	}
 	return status
@@ -52,8 +52,8 @@ func Missing(t testing.TB, format string, args ...any) {
 // Namespaces demands the right to make namespaces, veths and TUN devices.
 func Namespaces(t testing.TB) {
 	t.Helper()
-	if !netns.Privileged() || netns.Sandboxed() && noSandbox != nil {
-		Missing(t, "needs root or a user namespace: %v", noSandbox)
+	if !netns.Privileged() || netns.Sandboxed() && errSandbox != nil {
+		Missing(t, "needs root or a user namespace: %v", errSandbox)
 	}
 	device, err := os.OpenFile("/dev/net/tun", os.O_RDWR, 0)
 	if err != nil {
