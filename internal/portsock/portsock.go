@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"os"
+	"slices"
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
@@ -102,7 +103,7 @@ func (s *Socket) Serve(handle func(Frame)) {
 
 // SendHello sends a hello. Like every send here, it never waits.
 func (s *Socket) SendHello(from config.MAC, m hello.Message) error {
-	head := append(hello.Destination[:len(hello.Destination):len(hello.Destination)], from[:]...)
+	head := slices.Concat(hello.Destination[:], from[:])
 	return s.send(append(binary.BigEndian.AppendUint16(head, hello.EtherType), m.Marshal()...))
 }
 

@@ -59,9 +59,9 @@ func newLink(r *Router, given config.Link, now time.Time) *link {
 		router: r, given: config.Link{Name: given.Name},
 		local: membership.NewQuerier(given.Membership, now), slots: []*port{datapath.LocalSlot: nil},
 		nexthops: map[nexthopKey]*nexthop{},
+		egress:   egress{wishes: map[netip.Addr][]wish{}, staleGroups: groupSet{}},
 	}
 	l.tables.Counters = &datapath.LinkCounters{}
-	l.egress.init()
 	l.emit(status.Event{Kind: "link", State: "up"})
 	return l
 }

@@ -35,8 +35,6 @@ type egress struct {
 	staleGroups groupSet
 }
 
-func (e *egress) init() { e.wishes, e.staleGroups = map[netip.Addr][]wish{}, groupSet{} }
-
 // planMembers takes the static members and the standby bits from the config.
 func (l *link) planMembers() {
 	sources := map[string]map[netip.Addr][]netip.Addr{}
