@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"time"
 
@@ -50,6 +51,9 @@ const (
 
 // Run measures in namespaces of its own, which have no names and so end with the process.
 func Run(ctx context.Context, options Options) (Report, error) {
+	// Trials read the thread's CPU clock, and the routers end with the thread that started them.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	dir, err := os.MkdirTemp("", "bierte-bench")
 	if err != nil {
 		return Report{}, err

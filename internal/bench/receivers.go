@@ -56,7 +56,7 @@ func (r *receivers) receive(file *os.File) {
 		messages[i].SetIovlen(1)
 	}
 	read := func(fd uintptr) bool {
-		n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&messages[0])), burst, 0, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&messages[0])), burst, 0, 0, 0)
 		if errno != 0 {
 			return errno != unix.EAGAIN
 		}

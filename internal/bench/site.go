@@ -153,10 +153,16 @@ func (d *daemon) failure() error {
 	}
 }
 
-// cpuTime returns what a process has used, kernel work on its behalf included. Zero is this process.
-func cpuTime(pid int) time.Duration {
+// processTime returns the CPU time that a process has used, kernel work on its behalf included. Zero is this process.
+func processTime(pid int) time.Duration {
 	const schedulerClock = 2 // see clock_getcpuclockid(3)
+	return readClock(int32(^pid<<3 | schedulerClock))
+}
+
+func threadTime() time.Duration { return readClock(unix.CLOCK_THREAD_CPUTIME_ID) }
+
+func readClock(id int32) time.Duration {
 	var t unix.Timespec
-	_ = unix.ClockGettime(int32(^pid<<3|schedulerClock), &t) // a router that has ended is noticed elsewhere
+	_ = unix.ClockGettime(id, &t) // a router that has ended is noticed elsewhere
 	return time.Duration(t.Nano())
 }

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"time"
 	"unsafe"
@@ -60,9 +59,9 @@ func (s *source) send(count int, timed bool) (int, error) {
 		s.vectors[i].SetLen(len(packet))
 		s.messages[i].SetIovlen(1)
 	}
-	sent, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(s.socket), uintptr(unsafe.Pointer(&s.messages)), uintptr(count), 0, 0, 0)
+	sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.socket), uintptr(unsafe.Pointer(&s.messages)), uintptr(count), unix.MSG_DONTWAIT, 0, 0)
 	switch {
-	case errors.Is(errno, unix.EINTR) || errors.Is(errno, unix.ENOBUFS):
+	case errno == unix.EAGAIN || errno == unix.ENOBUFS:
 		return 0, nil
 	case errno != 0:
 		return 0, fmt.Errorf("send: %w", errno)

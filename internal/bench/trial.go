@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -41,15 +42,18 @@ type contender struct {
 	copies         uint64 // of each packet
 	routers        []*daemon
 	linkBytes      func() (uint64, error) // the count of the busiest link, if that is of interest
+	waiting        time.Duration          // CPU time spent on watching the sink, which is none of the contender's
 }
 
 // nap waits more briefly than Go's timers can.
-func nap() { _ = unix.Nanosleep(&unix.Timespec{Nsec: 50_000}, nil) }
+func nap() {
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&unix.Timespec{Nsec: 100_000})), 0, 0)
+}
 
 func (c *contender) cpuTime() time.Duration {
-	total := cpuTime(0)
+	total := processTime(0) - c.waiting
 	for _, r := range c.routers {
-		total += cpuTime(r.pid)
+		total += processTime(r.pid)
 	}
 	return total
 }
@@ -64,6 +68,7 @@ func (c *contender) failure() error {
 
 // drain waits until the sink has the wanted count or nothing more comes. It returns the count, and when it was reached.
 func (c *contender) drain(want uint64) (got uint64, at time.Time) {
+	defer func(before time.Duration) { c.waiting += threadTime() - before }(threadTime())
 	got, at = c.sink.delivered(), time.Now()
 	for got < want {
 		nap()

@@ -134,7 +134,7 @@ func (q *outputQueue) flush() {
 // transmit never waits: a branch that cannot keep up loses its own copies only.
 func (q *outputQueue) transmit(fd uintptr) {
 	for next := 0; next < q.count; {
-		sent, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, fd,
+		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, fd,
 			uintptr(unsafe.Pointer(&q.messages[next])), uintptr(q.count-next), unix.MSG_DONTWAIT, 0, 0)
 		switch errno {
 		case 0:

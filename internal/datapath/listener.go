@@ -78,7 +78,7 @@ func (l *listener) run() {
 		for i := range l.received {
 			w.receive(l.buffer[i*frameStride:][:l.messages[i].Length], l.envelopeOf(&l.slots[i]))
 		}
-		w.batch.flush()
+		w.finishBurst(l.received)
 	}
 }
 
@@ -87,7 +87,7 @@ func (l *listener) read(fd uintptr) (done bool) {
 		l.messages[i].Namelen = uint32(unsafe.Sizeof(l.slots[i].name))
 		l.messages[i].SetControllen(int(unsafe.Sizeof(l.slots[i].control)))
 	}
-	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&l.messages[0])), batchSize, 0, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&l.messages[0])), batchSize, 0, 0, 0)
 	if l.received = int(n); errno != 0 {
 		l.received = 0
 	}

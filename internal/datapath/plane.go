@@ -100,6 +100,9 @@ type worker struct {
 	wasMPLS   bool // the header came with MPLS's nibble
 	tunnelled bool
 
+	// busyPackets counts the packets since the worker last let others run.
+	busyPackets int
+
 	// Fragments made at the ingress can be cut again for a narrower access port.
 	ingressScratch, egressScratch []byte
 }
@@ -110,6 +113,20 @@ func (p *Plane) newWorker() *worker {
 	w := &worker{plane: p, origin: fromCore}
 	w.batch.init()
 	return w
+}
+
+// finishBurst sends what a burst of packets has queued.
+//
+// Workers make raw system calls, which never block and spare Go's scheduler a
+// hand-over for each. So a worker that is never idle must step aside for BFD
+// and commands by itself, which it does about every millisecond.
+func (w *worker) finishBurst(packets int) {
+	const packetsBetweenYields = 4 * batchSize
+	w.batch.flush()
+	if w.busyPackets += packets; w.busyPackets >= packetsBetweenYields {
+		w.busyPackets = 0
+		runtime.Gosched()
+	}
 }
 
 func (w *worker) drop(link *Link, reason Reason) {

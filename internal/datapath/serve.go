@@ -48,6 +48,6 @@ func (w *worker) serve(queue Queue, arena []byte, linkName string, slot int) err
 				w.ingest(link, slot, frame)
 			}
 		}
-		w.batch.flush()
+		w.finishBurst(n)
 	}
 }

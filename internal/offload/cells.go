@@ -11,7 +11,7 @@ const (
 
 type cell [cellSize / 8]uint64
 
-type root struct{ buckets, bucketMask, counters, stripeMask, stripeLen uint32 }
+type root struct{ buckets, bucketMask, counters, stripeMask, stripeLen, shared uint32 }
 
 type bucket struct {
 	keys  [bucketSlots]key

@@ -3,7 +3,6 @@ package offload
 import (
 	"maps"
 	"math/bits"
-	"runtime"
 	"slices"
 
 	"bierte/bift"
@@ -11,11 +10,8 @@ import (
 	"bierte/internal/datapath"
 )
 
-const (
-	maxStripes = 16
-	// maxStripedCells makes a large table use fewer stripes, so that its counters stay within 1 MB.
-	maxStripedCells = 16 << 10
-)
+// maxStripedCells makes CPUs share the counters of a large table, so that those stay within 1 MB.
+const maxStripedCells = 16 << 10
 
 // image is a compiled table, but for its counter cells, which follow and start at zero.
 type image struct {
@@ -44,7 +40,7 @@ type compiler struct {
 }
 
 // compile builds the table of some of the links of tables.
-func compile(tables *datapath.Tables, links []*datapath.Link) *image {
+func compile(tables *datapath.Tables, links []*datapath.Link, cpus int) *image {
 	size := 64
 	for _, link := range links {
 		size += len(link.Hops) * 9 / 8
@@ -54,12 +50,15 @@ func compile(tables *datapath.Tables, links []*datapath.Link) *image {
 		c.addLink(tables, link, uint32(i))
 	}
 	c.addIndex()
-	stripes := min(1<<bits.Len(uint(runtime.NumCPU()-1)), maxStripes)
+	stripes := 1 << bits.Len(uint(cpus-1))
 	for stripes > 1 && stripes*len(c.accounts) > maxStripedCells {
 		stripes /= 2
 	}
 	r := c.root()
 	r.counters, r.stripeMask, r.stripeLen = uint32(len(c.cells)), uint32(stripes-1), uint32(len(c.accounts))
+	if stripes < cpus {
+		r.shared = 1
+	}
 	return &c.image
 }
 

@@ -200,6 +200,9 @@ func TestBothPathsMakeTheSameCopiesAndCounts(t *testing.T) {
 		t.Run(string(hook), func(t *testing.T) {
 			r := newRig(t)
 			r.attach(hook)
+			if hook == Clsact {
+				r.program.cpus = 1024 // so many that they share counters
+			}
 			var received, inKernel, delivered uint64
 			for seed := range uint64(60) {
 				seed += 1000 * uint64(i)

@@ -34,6 +34,7 @@ type Program struct {
 	current *ebpf.Map // its one element is the table
 	// findable says that this process may open programs by id, as it takes to find one under TCX.
 	findable bool
+	cpus     int
 	links    []*datapath.Link
 	table    *table
 	swaps    chan struct{}
@@ -50,6 +51,10 @@ func Load() (*Program, error) {
 		return nil, err
 	}
 	spec.Maps["bierte_current"].InnerMap = tableSpec(1)
+	cpus, err := ebpf.PossibleCPU()
+	if err != nil {
+		return nil, err
+	}
 	collection, err := ebpf.NewCollection(spec)
 	if err != nil {
 		return nil, explain(err)
@@ -57,7 +62,7 @@ func Load() (*Program, error) {
 	defer collection.Close()
 	p := &Program{
 		program: collection.DetachProgram(programName), current: collection.DetachMap("bierte_current"),
-		swaps: make(chan struct{}, maxSwaps),
+		cpus: cpus, swaps: make(chan struct{}, maxSwaps),
 	}
 	p.findable = p.checkFindable() == nil
 	return p, nil
@@ -94,7 +99,7 @@ func (p *Program) Publish(tables *datapath.Tables, links []*datapath.Link) error
 	if len(links) == 0 {
 		return p.swap(nil)
 	}
-	im := compile(tables, links)
+	im := compile(tables, links, p.cpus)
 	if p.table != nil && im.equal(p.table.image) {
 		return nil
 	}

@@ -7,6 +7,7 @@ struct root {
 	u32 counters;    // the first counter cell
 	u32 stripe_mask; // CPUs count in separate stripes of cells
 	u32 stripe_len;
+	u32 shared; // there are fewer stripes than CPUs
 };
 
 #define BUCKET_SLOTS 4

@@ -98,6 +98,19 @@ INLINE u32 find(struct packet *p, u64 kind, u64 link, u32 value)
 	return found;
 }
 
+// count avoids atomic additions where it can: they would take a fifth of the program's time.
+INLINE void count(struct packet *p, struct counter *counter)
+{
+	u64 length = p->work->length;
+	if (p->root->shared) {
+		__sync_fetch_and_add(&counter->packets, 1);
+		__sync_fetch_and_add(&counter->bytes, length);
+	} else {
+		counter->packets++;
+		counter->bytes += length;
+	}
+}
+
 INLINE u32 count_ones(u64 x)
 {
 	x -= x >> 1 & 0x5555555555555555;
@@ -224,12 +237,10 @@ static long send_copy(u64 unused, struct packet *p)
 		__sync_fetch_and_add(&counter->too_big, 1);
 	} else {
 		int err = w->refused ? -1 : transmit(p, hop, pending->set_offset);
-		if (err == 0 || err == NET_XMIT_CN) {
-			__sync_fetch_and_add(&counter->packets, 1);
-			__sync_fetch_and_add(&counter->bytes, w->length);
-		} else {
+		if (err == 0 || err == NET_XMIT_CN)
+			count(p, counter);
+		else
 			__sync_fetch_and_add(err == -ENETDOWN ? &counter->down : &counter->queue_full, 1);
-		}
 	}
 	if (w->next_hop || pending->bits)
 		return CONTINUE;
@@ -285,8 +296,7 @@ INLINE int forward(struct packet *p)
 		return TC_NEXT;
 
 	w->length = skb->len - ETHERNET_LEN;
-	__sync_fetch_and_add(&received->packets, 1);
-	__sync_fetch_and_add(&received->bytes, w->length);
+	count(p, received);
 	bpf_loop(MAX_COPIES, send_copy, p, 0);
 
 	// Userspace gets no bit but those that end here, so that it makes no copy even if its tables are newer.
