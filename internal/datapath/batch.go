@@ -52,6 +52,7 @@ type batch struct {
 	arena  []byte
 	queues []*outputQueue // the first busy ones are in use
 	busy   int
+	added  int // copies so far; the worker resets it
 }
 
 type outputQueue struct {
@@ -80,6 +81,7 @@ func (b *batch) room(size int) []byte {
 // add queues one frame. head must come from the last call of room.
 func (b *batch) add(output *Output, head, payload []byte, t tally) {
 	b.arena = b.arena[:len(b.arena)+len(head)]
+	b.added++
 	q := b.queueFor(output)
 	vectors := &q.vectors[q.count]
 	vectors[0].Base, vectors[1].Base = unsafe.SliceData(head), unsafe.SliceData(payload)

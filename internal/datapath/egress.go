@@ -64,6 +64,11 @@ func (w *worker) deliverToMembers(link *Link, hop *Hop, packet ippacket.Packet) 
 	}
 }
 
+// DeliveryReadsOtherBits reports whether a decap adjacency needs to see more of a packet's bits than its own.
+func (l *Link) DeliveryReadsOtherBits() bool {
+	return slices.ContainsFunc(l.Access, func(p *Port) bool { return p != nil && len(p.PrimaryBits) > 0 })
+}
+
 // servedBy reports whether a decap adjacency reaches the port. A primary's and
 // its backup's bits never reach a shared LAN both, whatever the two believe.
 func (p *Port) servedBy(hop *Hop, static bool, sets encap.Sets) bool {

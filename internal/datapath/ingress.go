@@ -135,8 +135,9 @@ func (w *worker) branchMTU(link *Link) int {
 	mtu := math.MaxInt
 	for i := range w.decision.Copies {
 		c := &w.decision.Copies[i]
-		if kind := c.Adjacency.Kind; (kind == bift.Connected || kind == bift.Routed) && !c.Adjacency.Down {
-			mtu = min(mtu, link.Hops[c.Adjacency.Handle].MTU-w.overhead(c))
+		hop := &link.Hops[c.Adjacency.Handle]
+		if kind := c.Adjacency.Kind; (kind == bift.Connected || kind == bift.Routed) && !hop.Loses(c.Adjacency) {
+			mtu = min(mtu, hop.MTU-w.overhead(c))
 		}
 	}
 	return mtu

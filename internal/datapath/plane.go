@@ -100,8 +100,8 @@ type worker struct {
 	wasMPLS   bool // the header came with MPLS's nibble
 	tunnelled bool
 
-	// busyPackets counts the packets since the worker last let others run.
-	busyPackets int
+	// taken counts the packets since the worker last let others run.
+	taken int
 
 	// Fragments made at the ingress can be cut again for a narrower access port.
 	ingressScratch, egressScratch []byte
@@ -121,10 +121,10 @@ func (p *Plane) newWorker() *worker {
 // hand-over for each. So a worker that is never idle must step aside for BFD
 // and commands by itself, which it does about every millisecond.
 func (w *worker) finishBurst(packets int) {
-	const packetsBetweenYields = 4 * batchSize
+	const packetsBetweenYields = 1024 // received and sent
 	w.batch.flush()
-	if w.busyPackets += packets; w.busyPackets >= packetsBetweenYields {
-		w.busyPackets = 0
+	if w.taken += packets; w.taken+w.batch.added >= packetsBetweenYields {
+		w.taken, w.batch.added = 0, 0
 		runtime.Gosched()
 	}
 }

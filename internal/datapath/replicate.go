@@ -49,7 +49,7 @@ func (w *worker) replicate(link *Link, ttl uint8) (inner []byte) {
 			w.deliver(link, hop)
 		case ttl == 0:
 			expired = true
-		case c.Adjacency.Down:
+		case hop.Loses(c.Adjacency):
 			link.Counters.Drop(hop.Port, DropAdjacencyDown, 1)
 		default:
 			w.send(link, hop, c, ttl, tally{link: link.Counters, port: hop.Port, bit: hop.Counter})
@@ -65,11 +65,11 @@ func (w *worker) replicateControl(link *Link, ttl uint8) {
 	egress := false
 	for i := range w.decision.Copies {
 		c := &w.decision.Copies[i]
-		switch {
+		switch hop := &link.Hops[c.Adjacency.Handle]; {
 		case c.Adjacency.Kind == bift.Decap:
 			egress = true
-		case c.Adjacency.Kind != bift.Drop && !c.Adjacency.Down && ttl > 0:
-			w.send(link, &link.Hops[c.Adjacency.Handle], c, ttl, tally{})
+		case c.Adjacency.Kind != bift.Drop && !hop.Loses(c.Adjacency) && ttl > 0:
+			w.send(link, hop, c, ttl, tally{})
 		}
 	}
 	if egress || ttl == 0 && w.packet.Proto == encap.ProtoOAM {

@@ -78,6 +78,8 @@ type Hop struct {
 	MPLS     bool
 	IDs      config.BIFTIDs
 	MTU      int // the longest BIER packet that fits
+	// Holding marks a next hop that works again but is in hold-down. The BIFT may count it as down.
+	Holding bool
 	// Neighbor is the far router's BFR-id, where it is known.
 	Neighbor encap.BFRID
 
@@ -85,6 +87,10 @@ type Hop struct {
 	For      encap.BFRID
 	Unshared bool
 }
+
+// Loses reports whether a copy for the hop's adjacency is lost. Hold-down only
+// steers protection and ECMP: a repair tunnel may have no other way.
+func (h *Hop) Loses(a *bift.Adjacency) bool { return a.Down && !h.Holding }
 
 // LocalSlot is the slot of the link's own applications.
 const LocalSlot = 0

@@ -27,6 +27,7 @@ type word struct {
 
 const (
 	hopMPLS = 1 << iota
+	hopAvoided
 	hopDown
 )
 
@@ -41,7 +42,7 @@ type hop struct {
 	seed, first, members, live uint32
 }
 
-type counter struct{ packets, bytes, down, tooBig, queueFull uint64 }
+type counter struct{ packets, bytes, down, tooBig, queueFull, refusedAt uint64 }
 
 // view returns a cell as one of the layouts.
 func view[T root | bucket | selector | word | hop | counter](c *cell) *T {

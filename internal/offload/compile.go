@@ -96,6 +96,7 @@ func (c *compiler) addLink(tables *datapath.Tables, link *datapath.Link, number 
 func (c *compiler) addSet(link *datapath.Link, si encap.SI) uint32 {
 	words := make([]word, link.BSL/64)
 	var forwarded []*bift.Entry
+	needsAllBits := link.DeliveryReadsOtherBits()
 	for bit := range link.BIFT.Mask(si).All() {
 		entry, w, flag := link.BIFT.Entry(encap.BP{SI: si, Bit: bit}), &words[(bit-1)/64], uint64(1)<<((bit-1)%64)
 		protected := entry.Failed() && (entry.Backup != nil || len(entry.Repairs) > 0)
@@ -103,7 +104,7 @@ func (c *compiler) addSet(link *datapath.Link, si encap.SI) uint32 {
 		case !protected && canForward(link, si, entry.Adjacencies):
 			w.forward |= flag
 			forwarded = append(forwarded, entry)
-		case !protected && endsHere(entry.Adjacencies):
+		case !protected && endsHere(entry.Adjacencies) && !needsAllBits:
 			w.local |= flag
 		default:
 			w.whole |= flag
@@ -165,6 +166,9 @@ func (c *compiler) hopOf(link *datapath.Link, bp encap.BP, a *bift.Adjacency) ho
 	}
 	c.accounts = append(c.accounts, account{link: link.Counters, port: from.Port, bit: from.Counter})
 	if a.Down {
+		h.flags |= hopAvoided
+	}
+	if from.Loses(a) {
 		h.flags |= hopDown
 	} else {
 		h.ifindex = uint32(from.Output.Index())

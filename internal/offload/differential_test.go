@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"testing"
 
@@ -13,6 +14,7 @@ import (
 	"bierte/encap"
 	"bierte/internal/config"
 	"bierte/internal/datapath"
+	"bierte/internal/membership"
 	"bierte/internal/status"
 )
 
@@ -44,6 +46,9 @@ func newScenario(r *rig, random *rand.Rand, first encap.BIFTID) *scenario {
 	if s.oneIn(3) {
 		delete(s.link.Core, r.near[1])
 	}
+	if s.oneIn(3) {
+		s.addBackupLAN()
+	}
 	var entries []bift.Entry
 	for range 1 + s.IntN(40) {
 		if bp := s.anyBit(); !slices.Contains(s.local, bp) {
@@ -53,6 +58,18 @@ func newScenario(r *rig, random *rand.Rand, first encap.BIFTID) *scenario {
 	}
 	r.setBIFT(s.link, entries...)
 	return s
+}
+
+// addBackupLAN adds members whose delivery depends on bits that are not the router's.
+func (s *scenario) addBackupLAN() {
+	port := &datapath.Port{Output: s.rig.outputs[firstOutput], MTU: rigMTU, Counters: &datapath.PortCounters{}}
+	for range s.link.BSL / 4 {
+		port.PrimaryBits = append(port.PrimaryBits, s.anyBit())
+	}
+	s.link.Access = []*datapath.Port{nil, port}
+	s.link.Members = s.link.Members.With(slices.Values([]netip.Addr{netip.MustParseAddr("232.1.1.1")}), func(netip.Addr) ([]datapath.Member, bool) {
+		return []datapath.Member{{Slot: 1, Static: membership.Filter{Exclude: true}}}, true
+	})
 }
 
 func (s *scenario) entry(bp encap.BP) bift.Entry {
@@ -86,6 +103,7 @@ func (s *scenario) nextHop(downOneIn int) bift.Adjacency {
 	a := s.rig.connected(s.link, firstOutput+s.IntN(markerPort-firstOutput))
 	a.DNC, a.Down = s.oneIn(4), s.oneIn(downOneIn)
 	hop := &s.link.Hops[a.Handle]
+	hop.Holding = a.Down && s.oneIn(3)
 	hop.IDs = config.BIFTIDs{First: encap.BIFTID(16 + s.IntN(1<<19))}
 	if hop.MPLS = s.oneIn(3); hop.MPLS {
 		binary.BigEndian.PutUint16(hop.Ethernet[12:], encap.EtherTypeMPLS)

@@ -116,7 +116,7 @@ func (p *Program) Publish(tables *datapath.Tables, links []*datapath.Link) error
 
 // sameTransit is a quick look, which tells a change of members or trees from one that needs compiling.
 func sameTransit(a, b *datapath.Link) bool {
-	return a.Forwarding == b.Forwarding && a.Counters == b.Counters &&
+	return a.Forwarding == b.Forwarding && a.Counters == b.Counters && a.DeliveryReadsOtherBits() == b.DeliveryReadsOtherBits() &&
 		a.Multi == b.Multi && a.MaxSI == b.MaxSI && reflect.DeepEqual(a.IDs, b.IDs) &&
 		maps.EqualFunc(a.Core, b.Core, func(a, b *datapath.Port) bool { return a.Counters == b.Counters })
 }

@@ -137,6 +137,42 @@ func TestTablesChangeAtomicallyAndCountsSurvive(t *testing.T) {
 	}
 }
 
+// Past a few thousand packets the last copy takes a short cut, which must not show.
+func TestALongStreamIsCopiedAndCountedLikeAShortOne(t *testing.T) {
+	r := newRig(t)
+	r.attach(TCX)
+	r.program.cpus = 1 // one counter, whichever CPU sends
+	link := r.fanOut(3, 4)
+	link.BIFT.Entry(encap.BP{Bit: 4}).Adjacencies[0].DNC = true
+	r.publish(true, link)
+	burst := func(hundreds int) uint64 {
+		return uint64(r.stream(func(next func()) {
+			for range hundreds {
+				next()
+			}
+		}))
+	}
+	sent := burst(50)
+	for port, frames := range r.collect() {
+		for i, frame := range frames {
+			if head := len(frame) - 4; frame[:head] != frames[0][:head] {
+				t.Fatalf("port %d: copy %d is %x, but the first is %x", port, i, frame, frames[0])
+			}
+		}
+		if (port == 3 || port == 4) && uint64(len(frames)) != sent {
+			t.Errorf("port %d: %d copies of %d packets", port, len(frames), sent)
+		}
+	}
+	const unnoticed = 15
+	must(t, r.ns.DeleteLink("p4"))
+	refused := burst(1)
+	r.collect()
+	counted, drops := link.Hops[1].Counter.Load().Packets, link.Counters.Drops.Load()["queue-full"]
+	if counted+drops != sent+refused || drops < refused-unnoticed {
+		t.Errorf("%d sent and %d refused were counted as %d and %d", sent, refused, counted, drops)
+	}
+}
+
 func TestOnlyChangesOfTransitMakeATable(t *testing.T) {
 	r := newRig(t)
 	link := r.fanOut(3, 4)

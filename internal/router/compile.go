@@ -67,6 +67,7 @@ func (l *link) compileAdjacency(f *datapath.Forwarding, a *config.Adjacency, cou
 	hop := datapath.Hop{Counter: counter, For: a.For, Unshared: a.Unshared}
 	if n := l.nexthops[keyOf(a)]; n != nil {
 		compiled.Down = !n.alive() || n.state == hopHolding && otherWay
+		hop.Holding = n.state == hopHolding
 		hop.Output, hop.Port, hop.MTU, hop.Neighbor = n.output, n.counters, n.mtu, n.id
 		hop.IDs, hop.MPLS = a.IDs.Or(l.tables.IDs), a.Type == config.Routed || a.Encap == config.MPLS
 		etherType := uint16(encap.EtherTypeBIER)

@@ -28,7 +28,7 @@ enum { BPF_MAP_TYPE_PERCPU_ARRAY = 6, BPF_MAP_TYPE_ARRAY_OF_MAPS = 12 };
 enum { PACKET_HOST = 0, NET_XMIT_CN = 2, ENETDOWN = 100 };
 
 // Verdicts that mean the same under TCX and clsact.
-enum { TC_NEXT = -1, TC_DROP = 2 };
+enum { TC_NEXT = -1, TC_DROP = 2, TC_REDIRECT = 7 };
 
 // What a callback of bpf_loop returns.
 enum { CONTINUE, BREAK };
@@ -37,5 +37,6 @@ static void *(*const bpf_map_lookup_elem)(void *map, const void *key) = (void *)
 static u32 (*const bpf_get_smp_processor_id)(void) = (void *)8;
 static long (*const bpf_skb_store_bytes)(struct __sk_buff *, u32 offset, const void *from, u64 len, u64 flags) = (void *)9;
 static long (*const bpf_clone_redirect)(struct __sk_buff *, u32 ifindex, u64 flags) = (void *)13;
+static long (*const bpf_redirect)(u32 ifindex, u64 flags) = (void *)23;
 static long (*const bpf_skb_load_bytes)(const struct __sk_buff *, u32 offset, void *to, u64 len) = (void *)26;
 static long (*const bpf_loop)(u32 times, void *callback, void *context, u64 flags) = (void *)181;

@@ -41,7 +41,11 @@ struct word {
 	u32 hops;    // a struct hop for each bit of forward
 };
 
-enum hop_flags { HOP_MPLS = 1, HOP_DOWN = 2 };
+enum hop_flags {
+	HOP_MPLS = 1,
+	HOP_AVOIDED = 2, // by ECMP: it is down, or in hold-down
+	HOP_DOWN = 4,
+};
 
 // A connected adjacency or, with members, an ECMP one.
 struct hop {
@@ -65,6 +69,7 @@ struct hop {
 struct counter {
 	u64 packets, bytes;
 	u64 down, too_big, queue_full;
+	u64 refused_at; // the value of packets when the port last refused a copy
 };
 
 union cell {

@@ -12,6 +12,10 @@
 #define MAX_WORDS (MAX_SETS_LEN / 8)
 #define MAX_COPIES (1 << 23) // the most that bpf_loop allows
 
+// See may_give_away.
+#define TRUSTED_AFTER 4096
+#define WATCH_INTERVAL 16
+
 #define ETHERTYPE_BIER 0xAB37
 #define ETHERTYPE_MPLS 0x8847
 #define NIBBLE_MPLS 5
@@ -46,7 +50,7 @@ struct work {
 
 	u64 seen[4];           // the SIs so far
 	u32 words, set_offset; // of the current set
-	u32 refused, hand_up;
+	u32 refused, hand_up, given_away;
 
 	u32 queued, done, next_hop;
 	struct pending pending[MAX_WORDS];
@@ -130,7 +134,7 @@ INLINE struct hop *pick_member(struct packet *p, struct hop *ecmp)
 {
 	u32 hash = mix((be32(p->work->head.second) & 0xFFFFF) ^ mix(ecmp->seed));
 	struct hop *member = cell(p->table, ecmp->first + ((u64)hash * ecmp->members >> 32));
-	if (!member || !(member->flags & HOP_DOWN) || !ecmp->live)
+	if (!member || !(member->flags & HOP_AVOIDED) || !ecmp->live)
 		return member;
 	return cell(p->table, ecmp->first + ecmp->members + ((u64)mix(hash) * ecmp->live >> 32));
 }
@@ -198,16 +202,27 @@ INLINE long transmit(struct packet *p, struct hop *hop, u32 set_offset)
 	long err = bpf_skb_store_bytes(p->skb, 0, head.ethernet, REWRITTEN_LEN, 0);
 	if (err)
 		return err;
-	if (!hop->dnc_mask)
-		return bpf_clone_redirect(p->skb, hop->ifindex, 0);
-
 	u64 at = within_sets(set_offset + hop->dnc_offset);
 	u8 kept = w->cleared[at] | hop->dnc_mask;
-	err = bpf_skb_store_bytes(p->skb, w->sets_offset + at, &kept, 1, 0) ?: bpf_clone_redirect(p->skb, hop->ifindex, 0);
+	if (hop->dnc_mask && (err = bpf_skb_store_bytes(p->skb, w->sets_offset + at, &kept, 1, 0)))
+		return err;
+	if (w->given_away) {
+		bpf_redirect(hop->ifindex, 0);
+		return 0;
+	}
+	err = bpf_clone_redirect(p->skb, hop->ifindex, 0);
 	// A bit left set in a later copy could loop.
-	if (bpf_skb_store_bytes(p->skb, w->sets_offset + at, &w->cleared[at], 1, 0))
+	if (hop->dnc_mask && bpf_skb_store_bytes(p->skb, w->sets_offset + at, &w->cleared[at], 1, 0))
 		refuse(w);
 	return err;
+}
+
+// may_give_away reports whether the packet itself may leave as its last copy. That
+// saves copying it, but hides whether the port takes it. So it is only for a port
+// that has long refused nothing, and now and then a copy checks that this still holds.
+INLINE u32 may_give_away(struct counter *counter)
+{
+	return counter->packets - counter->refused_at >= TRUSTED_AFTER && counter->packets % WATCH_INTERVAL != 0;
 }
 
 // send_copy serves the next adjacency of the pending bits.
@@ -231,20 +246,23 @@ static long send_copy(u64 unused, struct packet *p)
 	if (!counter)
 		return BREAK;
 
+	u32 more = w->next_hop || pending->bits || ++w->done < w->queued;
 	if (hop->flags & HOP_DOWN) {
 		__sync_fetch_and_add(&counter->down, 1);
 	} else if (w->length > hop->mtu) {
 		__sync_fetch_and_add(&counter->too_big, 1);
 	} else {
+		w->given_away = !more && !w->hand_up && may_give_away(counter);
 		int err = w->refused ? -1 : transmit(p, hop, pending->set_offset);
-		if (err == 0 || err == NET_XMIT_CN)
+		if (err == 0 || err == NET_XMIT_CN) {
 			count(p, counter);
-		else
+		} else {
+			w->given_away = 0;
+			counter->refused_at = counter->packets;
 			__sync_fetch_and_add(err == -ENETDOWN ? &counter->down : &counter->queue_full, 1);
+		}
 	}
-	if (w->next_hop || pending->bits)
-		return CONTINUE;
-	return ++w->done < w->queued ? CONTINUE : BREAK;
+	return more ? CONTINUE : BREAK;
 }
 
 // admit applies the checks of the userspace path. It returns the counter of the arrival port plus one, or 0.
@@ -288,7 +306,7 @@ INLINE int forward(struct packet *p)
 		return TC_NEXT;
 
 	__builtin_memset(w->seen, 0, sizeof(w->seen));
-	w->set_offset = w->refused = w->hand_up = w->queued = w->done = w->next_hop = 0;
+	w->set_offset = w->refused = w->hand_up = w->given_away = w->queued = w->done = w->next_hop = 0;
 	bpf_loop(sets << w->word_shift, scan_word, p, 0);
 	w->counters = p->root->counters + (bpf_get_smp_processor_id() & p->root->stripe_mask) * p->root->stripe_len;
 	struct counter *received = cell(p->table, w->counters + port - 1 + w->hand_up);
@@ -298,6 +316,8 @@ INLINE int forward(struct packet *p)
 	w->length = skb->len - ETHERNET_LEN;
 	count(p, received);
 	bpf_loop(MAX_COPIES, send_copy, p, 0);
+	if (w->given_away)
+		return TC_REDIRECT;
 
 	// Userspace gets no bit but those that end here, so that it makes no copy even if its tables are newer.
 	if (!w->hand_up || bpf_skb_store_bytes(skb, 0, w->head.ethernet, REWRITTEN_LEN, 0) ||
