@@ -149,7 +149,7 @@ func TestLink(t *testing.T) {
 		t.Errorf("the backup does not repair for its primary by itself: %+v", backup.Protections)
 	}
 	primary := derived(t, topo, "N").BIFT
-	if tunnel := primary[4].Adjacencies[0]; !primary[1].Adjacencies[0].Unshared || tunnel.Type != config.Routed || tunnel.To.String() != "192.0.2.4" || tunnel.BFD != nil {
+	if tunnel := primary[4].Adjacencies[0]; !primary[1].Adjacencies[0].Unshared || tunnel.Type != config.Routed || tunnel.To.String() != "192.0.2.4" || tunnel.BFD == nil {
 		t.Errorf("the primary's entries are %+v", primary)
 	}
 }

@@ -37,8 +37,10 @@ func linkEntries(g *tree.Graph, self string, ports []config.Port) (entries []con
 		adjacency := config.Adjacency{IDs: acceptedIDs(t, far, sets)}
 		switch address := side.Far.Address.Addr(); {
 		case side.Routed && address.IsValid():
-			// RFC 5881 sessions are single-hop, so a tunnel has none.
 			adjacency.Type, adjacency.To = config.Routed, address
+			if t.Detects(side.Link) {
+				adjacency.BFD = new(*t.BFD)
+			}
 		case !side.Routed && side.Near.Interface != "":
 			adjacency.Type, adjacency.Via = config.Connected, side.Near.Interface
 			adjacency.Encap, adjacency.BFD = cmp.Or(side.Near.Encap, config.Eth), session(t, side, ports)

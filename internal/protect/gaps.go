@@ -160,7 +160,7 @@ func (f *findings) explain(failed topology.Side, l *lan, reachable func(string) 
 	switch {
 	case !f.topology.Protection:
 		return Disabled, "protection is off"
-	case failed.Routed:
+	case !f.topology.Detects(failed.Link):
 		return Undetected, fmt.Sprintf("%s cannot tell that its routed link to %s is dead", repairer, neighbour)
 	case l == nil || reachable(l.forwarder):
 	case l.standby == "":

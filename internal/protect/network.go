@@ -23,9 +23,10 @@ type network struct {
 }
 
 type router struct {
-	config  config.Link
-	exits   []exit // by adjacency handle
-	healthy *bift.Table
+	topology *topology.Topology
+	config   config.Link
+	exits    []exit // by adjacency handle
+	healthy  *bift.Table
 }
 
 // exit is where an adjacency leads: over a link or, with a zero side, out of the domain.
@@ -85,7 +86,7 @@ func (n *network) elect(host *topology.Host) lan {
 func (n *network) start(name string) (err error) {
 	link := config.NewLink(derive.DefaultLink)
 	link.BSL = n.topology.BSL
-	r := &router{config: derive.LinkIn(link, n.graph, name)}
+	r := &router{topology: n.graph.Topology(), config: derive.LinkIn(link, n.graph, name)}
 	for _, entry := range r.config.BIFT {
 		for _, adjacency := range entry.Adjacencies {
 			if adjacency.Type == config.Decap {
@@ -106,8 +107,7 @@ func (n *network) start(name string) (err error) {
 	return nil
 }
 
-// table builds the router's BIFT once it has noticed a failure. It notices none
-// in a routed link, which has neither a carrier nor a BFD session.
+// table builds the router's BIFT once it has noticed a failure.
 func (r *router) table(f Failure) (*bift.Table, error) {
 	entries, handle := make([]bift.Entry, len(r.config.BIFT)), 0
 	byBit := map[encap.BP]*bift.Entry{}
@@ -116,7 +116,7 @@ func (r *router) table(f Failure) (*bift.Table, error) {
 		for range entry.Adjacencies {
 			adjacency := bift.Adjacency{Kind: bift.Decap, Handle: handle}
 			if link := r.exits[handle].Link; link != nil {
-				adjacency.Kind, adjacency.Down = bift.Connected, f.breaks(link) && !link.Routed
+				adjacency.Kind, adjacency.Down = bift.Connected, f.breaks(link) && r.topology.Detects(link)
 			}
 			entries[i].Adjacencies, handle = append(entries[i].Adjacencies, adjacency), handle+1
 		}

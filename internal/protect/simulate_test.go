@@ -197,7 +197,7 @@ func TestOddNetworks(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 7))
 		size := 4 + random.IntN(9)
 		text := "bsl: 64\n" + topotest.Random(random, size, random.IntN(size), 1+random.IntN(4))
-		for _, oddity := range []string{"lan: core", "bp: [auto, none]", "routed: on", "down: on"} {
+		for _, oddity := range []string{"lan: core", "bp: [auto, none]", "routed: on", "down: on", "routed: on, bp: [auto, none]"} {
 			if ends := random.Perm(size); random.IntN(3) == 0 {
 				third := ""
 				if oddity == "lan: core" {

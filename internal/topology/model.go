@@ -87,3 +87,9 @@ type Flow struct {
 	From string
 	config.Flow
 }
+
+// Detects reports whether routers can tell that a link has failed. A routed
+// link has no carrier, and BFD needs an adjacency at both ends.
+func (t *Topology) Detects(l *Link) bool {
+	return !l.Routed || t.BFD != nil && !l.Ends[0].BP.IsZero() && !l.Ends[1].BP.IsZero()
+}
