@@ -205,3 +205,16 @@ func FuzzResolve(f *testing.F) {
 		}
 	})
 }
+
+func TestConfigCheckKnowsTheLimitsOfTheIGPs(t *testing.T) {
+	for text, want := range map[string]string{
+		"igp add isis\nport add e0 core bp 9":            "",
+		"igp add isis code-point frob=1":                 "frob",
+		"igp add isis\nport add e0 core bp 9 cost 70000": "70000",
+	} {
+		got := runLine("config check -", strings.NewReader("link add bte0 bfr-id 1\n"+text))
+		if (got.Code == 0) != (want == "") || !strings.Contains(got.Stderr, want) {
+			t.Errorf("%q: %+v", text, got)
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"bierte/internal/config"
 	"bierte/internal/configfile"
 	"bierte/internal/control"
+	"bierte/internal/igp"
 	"bierte/internal/textfile"
 )
 
@@ -79,8 +80,30 @@ func loadConfig(ctx context.Context, env Env, args []string) error {
 }
 
 func checkConfig(_ context.Context, env Env, args []string) error {
-	_, err := readConfig(env, args)
-	return err
+	c, err := readConfig(env, args)
+	if err != nil {
+		return err
+	}
+	for i := range c.Links {
+		if err := checkIGP(&c.Links[i]); err != nil {
+			return fmt.Errorf("%s: igp dev %s: %w", either(args[0] == "-", stdinName, args[0]), c.Links[i].Name, err)
+		}
+	}
+	return nil
+}
+
+// checkIGP applies the limits that only the IGPs know, which a router would otherwise be the first to meet.
+func checkIGP(l *config.Link) error {
+	if l.IGP == nil {
+		return nil
+	}
+	local := igp.Local{IGP: *l.IGP, SubDomain: l.SubDomain, BSL: l.BSL, BFRID: l.BFRID, BIFTID: l.Accepted().For(0), MaxSI: l.MaxSI}
+	for _, port := range l.Ports {
+		if !port.BP.IsZero() {
+			local.Ports = append(local.Ports, igp.Port{Name: port.Name, BP: port.BP, Cost: port.Cost})
+		}
+	}
+	return local.Check()
 }
 
 func readConfig(env Env, args []string) (config.Config, error) {

@@ -118,9 +118,9 @@ func (r *probeRequest) heading(verb string, result status.ProbeResult) phrase {
 	return say(verb).pair("from", result.From).pair("dev", r.Dev).pair("to", commas(r.To)).pair("bits", bitsText(result.Bits))
 }
 
-// answered is false if an expected router is silent or, where nothing tells whom to expect, if no egress replied.
+// answered is false if an expected router is silent, if a break is unrepaired or, where nothing tells whom to expect, if no egress replied.
 func answered(result status.ProbeResult) bool {
-	return len(result.Missing) == 0 && len(result.Breaks) == 0 &&
+	return len(result.Missing) == 0 && !slices.ContainsFunc(result.Breaks, func(b status.Break) bool { return !b.Repaired }) &&
 		slices.ContainsFunc(result.Replies, func(r status.Reply) bool { return r.Egress })
 }
 

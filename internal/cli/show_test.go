@@ -135,3 +135,19 @@ break: between C and D, at bp 1:6
 no reply from D
 `)
 }
+
+func TestTraceSucceedsWhenEveryBreakIsRepaired(t *testing.T) {
+	(&fakeDaemon{status: sampleRouter(), probe: func(status.Probe) status.ProbeResult {
+		return status.ProbeResult{
+			From: "A", Breaks: []status.Break{{After: "A", BP: flatBits(5)[0], Router: "B", Down: true, Repaired: true}},
+			Replies: []status.Reply{{Router: "B", Parent: "A", Hops: 1, BP: flatBits(6)[0], RTT: time.Millisecond, Egress: true, Repaired: true}},
+		}
+	}}).serve(t)
+	checkOutput(t, "trace B", 0, `
+TRACE from A dev bte0 to B
+A
+├─ B via bp 0:6 1.000 ms egress (repaired)
+└─ ✗ B bp 0:5 link down, repaired
+break: between A and B, at bp 0:5, repaired
+`)
+}

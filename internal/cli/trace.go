@@ -87,17 +87,19 @@ func newTraceTree(result status.ProbeResult) *traceTree {
 			root.line = root.line.flag(r.Egress, "egress")
 			continue
 		}
-		line := say(r.Router).pair("bp", bpText(r.BP)).word(millisText(r.RTT), "ms").flag(r.Egress, "egress").flag(r.Repaired, "(repaired)")
+		line := say(r.Router).pair(either(r.Repaired, "via bp", "bp"), bpText(r.BP)).word(millisText(r.RTT), "ms").flag(r.Egress, "egress").flag(r.Repaired, "(repaired)")
 		parent := t.before(r.Parent, r.Hops)
 		parent.behind = append(parent.behind, t.visit(r.Router, &traceHop{hops: r.Hops, line: line}))
 	}
 	for _, b := range result.Breaks {
 		t.before(b.After, math.MaxInt) // makes sure that it has a place
 		parent := t.visits[b.After][0]
-		parent.behind = append(parent.behind, &traceHop{line: say("✗", cmp.Or(b.Router, "?"), "bp", b.BP.String(), "no answer")})
+		parent.behind = append(parent.behind, &traceHop{line: say("✗", cmp.Or(b.Router, "?"), "bp", b.BP.String(), either(b.Down, "link down", "no answer")+repairNote(b))})
 	}
 	return t
 }
+
+func repairNote(b status.Break) string { return either(b.Repaired, ", repaired", "") }
 
 func drawTrace(w io.Writer, result status.ProbeResult) {
 	for _, root := range newTraceTree(result).roots {
@@ -105,7 +107,7 @@ func drawTrace(w io.Writer, result status.ProbeResult) {
 		root.drawBehind(w, "")
 	}
 	for _, b := range result.Breaks {
-		say("break: between", b.After, "and", cmp.Or(b.Router, "the next router")+",", "at bp", b.BP.String()).print(w, 0)
+		say("break: between", b.After, "and", cmp.Or(b.Router, "the next router")+",", "at bp", b.BP.String()+repairNote(b)).print(w, 0)
 	}
 	say().pair("no reply from", commas(result.Missing)).print(w, 0)
 	if !answered(result) && len(result.Breaks)+len(result.Missing) == 0 {
