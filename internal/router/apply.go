@@ -20,8 +20,13 @@ func (r *Router) Apply(c config.Config) error {
 		return err
 	}
 	err := r.call(func(now time.Time) error {
+		if err := r.checkNewPorts(c); err != nil {
+			return err
+		}
 		previous := r.config
+		r.tentative = true
 		err := r.configure(now, c)
+		r.tentative = false
 		if err != nil {
 			if undoErr := r.configure(now, previous); undoErr != nil {
 				r.log.Error("cannot return to the previous config; trying again", "error", undoErr)
@@ -29,18 +34,48 @@ func (r *Router) Apply(c config.Config) error {
 			}
 		} else {
 			r.offload.applied(now, r.links)
+			r.configured = true
 		}
 		for _, l := range r.retired {
 			l.close(now, true)
 		}
 		r.retired = nil
-		r.commit(now)
+		for _, l := range r.links {
+			l.stale.ports = true // a change of mode has waited until now
+		}
+		r.settle(now)
 		return err
 	})
 	if err == nil {
 		r.awaitNeighbors()
 	}
 	return err
+}
+
+// checkNewPorts refuses a port that cannot work. Only a command that adds one is refused: an
+// interface that takes a port's name later, or before a restart, draws a warning and stops nothing.
+func (r *Router) checkNewPorts(c config.Config) error {
+	if !r.configured {
+		return nil
+	}
+	known, net := portNames(r.config), r.watcher.Snapshot()
+	for name := range portNames(c) {
+		if iface, ok := net.Links[name]; ok && !iface.Ethernet && !known[name] {
+			return fmt.Errorf("port %s: %w", name, errNotEthernet)
+		}
+	}
+	return nil
+}
+
+func portNames(c config.Config) map[string]bool {
+	names := map[string]bool{}
+	for _, l := range c.Links {
+		for _, p := range l.Ports {
+			names[p.Name] = true
+		}
+		eachForwarder(l.BIFT, func(_ int, a *config.Adjacency) { names[a.Via] = true })
+	}
+	return names
 }
 
 // awaitNeighbors gives ARP and hellos a moment, so that a script can send as
@@ -60,7 +95,7 @@ func (r *Router) awaitNeighbors() {
 	}
 }
 
-// configure acquires all that c needs. It publishes nothing, so that a failure leaves forwarding as it was.
+// configure acquires all that c needs. It publishes and destroys nothing, so that a failure leaves forwarding as it was.
 func (r *Router) configure(now time.Time, c config.Config) error {
 	known := slices.Concat(r.links, r.retired)
 	r.config, r.links, r.retired = c, nil, nil
@@ -89,6 +124,10 @@ func (r *Router) configure(now time.Time, c config.Config) error {
 
 // syncShared sets up what all links share: steering, the tunnel port and BFD.
 func (r *Router) syncShared() error {
+	if !r.stale.kernel {
+		return nil
+	}
+	r.stale.kernel = false
 	var rules []steering.Rule
 	var sessions []bfd.Peer
 	tunnels := false
@@ -105,7 +144,18 @@ func (r *Router) syncShared() error {
 		}
 		tunnels = tunnels || len(l.peers) > 0
 	}
-	return errors.Join(r.steer(rules), r.plane.ListenTunnels(tunnels), r.bfd.Set(sessions))
+	// What only takes something away comes last.
+	return r.inTurn(
+		func() error {
+			if !tunnels {
+				return nil
+			}
+			return r.plane.ListenTunnels(true)
+		},
+		func() error { return r.bfd.Set(sessions) },
+		func() error { return r.steer(rules) },
+		func() error { return r.plane.ListenTunnels(tunnels) },
+	)
 }
 
 // steer makes the nftables table only when needed, so that a core router runs without nftables.

@@ -93,6 +93,9 @@ func (l *link) compileProtection(f *datapath.Forwarding, entry *bift.Entry, p *c
 	}
 	if !p.Egress.IsZero() {
 		entry.Backup = &bift.Backup{Egress: p.Egress, Backup: p.Backup, Path: p.Path, Merge: p.Merge}
+		if !slices.Contains(p.Path, p.Backup) {
+			entry.Backup.Path = append(slices.Clip(p.Path), p.Backup)
+		}
 		return
 	}
 	entry.Repairs = append(entry.Repairs, bift.Repair{Downstream: p.Downstream, Reset: p.Reset, Add: p.Add, Tunnel: p.Tunnel, TunnelHandle: len(f.Tunnels)})

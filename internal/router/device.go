@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"bierte/internal/config"
 	"bierte/internal/datapath"
 	"bierte/internal/ippacket"
+	"bierte/internal/netstate"
 	"bierte/tun"
 )
 
@@ -23,7 +25,7 @@ const (
 
 // syncDevice makes the link's interface if it is missing or of the wrong mode.
 func (l *link) syncDevice(now time.Time) error {
-	if l.device != nil && l.deviceMode != l.config.Mode {
+	if l.device != nil && l.deviceMode != l.config.Mode && !l.router.tentative {
 		l.closeDevice()
 	}
 	if l.device == nil {
@@ -34,7 +36,20 @@ func (l *link) syncDevice(now time.Time) error {
 	if iface, ok := l.router.net.LinkByIndex(l.device.Index()); ok && iface.MAC != l.tables.MAC {
 		l.tables.MAC, l.stale.portTables = iface.MAC, true
 	}
+	if !l.hasSender && l.readyForSenders() {
+		l.hasSender, l.stale.flows = true, true
+	}
 	return nil
+}
+
+// readyForSenders reports whether the interface has been given an address or a route.
+// The router must then know the members before an application's first packet.
+func (l *link) readyForSenders() bool {
+	iface, _ := l.router.net.LinkByIndex(l.device.Index())
+	return slices.ContainsFunc(iface.Addrs, func(p netip.Prefix) bool { return p.Addr().IsGlobalUnicast() }) ||
+		slices.ContainsFunc(l.router.net.Routes, func(r netstate.Route) bool {
+			return r.Index == l.device.Index() && !r.To.Addr().IsLinkLocalUnicast()
+		})
 }
 
 func (l *link) openDevice(now time.Time) error {

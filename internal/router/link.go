@@ -32,6 +32,7 @@ type link struct {
 	local      *membership.Querier // for applications on the link
 
 	ports     []*port
+	leaving   []*port // out of the config, but kept with their members until the change is sure
 	slots     []*port // the access ports, by datapath slot
 	peers     map[netip.Addr]status.Origin
 	nexthops  map[nexthopKey]*nexthop
@@ -130,6 +131,7 @@ func (l *link) compile(now time.Time) {
 		l.followMTU()
 	}
 	l.syncOverlay(now)
+	l.removeLeavingPorts(now)
 	l.tickQueriers(now)
 	l.tickHellos(now) // again: members and next hops bear on the election
 	if l.stale.portTables {
@@ -162,6 +164,7 @@ func (l *link) close(now time.Time, forGood bool) {
 		l.sayGoodbye()
 	}
 	l.signalling.stop()
+	l.removeLeavingPorts(now)
 	for _, p := range l.ports {
 		if !forGood {
 			p.proxy = nil // the upstream network keeps sending through a restart

@@ -95,7 +95,7 @@ func (n *nexthop) release(r *Router) {
 }
 
 // eachForwarder visits the connected and routed adjacencies, ECMP members included.
-func (l *link) eachForwarder(visit func(entry int, a *config.Adjacency)) {
+func eachForwarder(entries []config.Entry, visit func(entry int, a *config.Adjacency)) {
 	var walk func(int, []config.Adjacency)
 	walk = func(entry int, adjacencies []config.Adjacency) {
 		for i := range adjacencies {
@@ -106,7 +106,7 @@ func (l *link) eachForwarder(visit func(entry int, a *config.Adjacency)) {
 			}
 		}
 	}
-	for i, entry := range l.config.BIFT {
+	for i, entry := range entries {
 		walk(i, entry.Adjacencies)
 	}
 }
@@ -133,7 +133,7 @@ func (l *link) planNexthops(now time.Time) {
 	for _, key := range l.igpWatches() {
 		plan(key)
 	}
-	l.eachForwarder(func(entry int, a *config.Adjacency) {
+	eachForwarder(l.config.BIFT, func(entry int, a *config.Adjacency) {
 		n := plan(keyOf(a))
 		n.bits = append(n.bits, l.config.BIFT[entry].BP)
 		if a.Type == config.Routed {

@@ -20,7 +20,8 @@ type exchange struct {
 	reporter  *overlay.Reporter  // set with a topology
 	collector *overlay.Collector // set at an ingress only: a core router holds no per-group state
 	speaker   encap.BFRID        // the id that both were made for
-	// hasSender says that an application has sent on the link, which makes any router an ingress.
+	audience  *domain            // where reports last went, which a goodbye must reach after the topology is gone
+	// hasSender says that applications send on the link, or are set up to, which makes any router an ingress.
 	hasSender   bool
 	payloadRoom int
 }
@@ -58,7 +59,7 @@ func (l *link) syncOverlay(now time.Time) {
 		l.sayGoodbye()
 		l.reporter, l.collector, l.speaker = nil, nil, l.config.BFRID
 	}
-	if l.domain == nil {
+	if l.audience = l.domain; l.domain == nil {
 		return
 	}
 	size := min(max(l.payloadRoom, overlay.MinSize), overlay.MaxSize)
@@ -152,13 +153,13 @@ func (l *link) queueOverlay(messages []overlay.Message) {
 }
 
 func (l *link) sendOverlay(messages []overlay.Message) {
-	if l.domain == nil || l.published == nil || l.published.BSL != l.domain.graph.Topology().BSL {
+	if l.audience == nil || l.published == nil || l.published.BSL != l.audience.graph.Topology().BSL {
 		return
 	}
 	for _, m := range messages {
-		sets := l.domain.everyone
+		sets := l.audience.everyone
 		if m.To != 0 {
-			sets = l.domain.pathTo(m.To)
+			sets = l.audience.pathTo(m.To)
 		}
 		l.router.plane.Send(l.published, datapath.ProtoOverlay, controlTTL, sets, m.Data)
 	}
@@ -167,7 +168,7 @@ func (l *link) sendOverlay(messages []overlay.Message) {
 // sayGoodbye withdraws this router's memberships. An egress with a backup lets them
 // expire instead: they are what keeps the backup fed until it has taken over.
 func (l *link) sayGoodbye() {
-	if l.reporter != nil && l.domain.backup() == 0 {
+	if l.reporter != nil && l.audience.backup() == 0 {
 		l.sendOverlay(l.reporter.Goodbye())
 	}
 }

@@ -28,7 +28,6 @@ type port struct {
 	origin   status.Origin
 	created  time.Time
 	counters *datapath.PortCounters
-	accepted bool // the command that added it has passed
 	unfit    bool // the interface of its name is not Ethernet
 
 	// These are set while the interface exists.
@@ -72,19 +71,18 @@ func (l *link) port(name string) *port {
 
 // planPorts makes l.ports those of the config, and those that adjacencies name.
 func (l *link) planPorts(now time.Time) {
-	old := map[string]*port{}
-	for _, p := range l.ports {
-		old[p.config.Name] = p
-	}
-	l.ports = nil
+	l.leaving, l.ports = append(l.leaving, l.ports...), nil
 	planned := map[string]bool{}
 	plan := func(c config.Port, origin status.Origin) {
 		if planned[c.Name] {
 			return
 		}
-		p := old[c.Name]
-		if p != nil && p.config.Role == c.Role && p.config.Upstream == c.Upstream {
-			delete(old, c.Name)
+		var p *port
+		if i := slices.IndexFunc(l.leaving, func(p *port) bool {
+			return p.config.Name == c.Name && p.config.Role == c.Role && p.config.Upstream == c.Upstream
+		}); i >= 0 {
+			p = l.leaving[i]
+			l.leaving = slices.Delete(l.leaving, i, i+1)
 		} else {
 			p = l.newPort(now, c)
 		}
@@ -95,14 +93,18 @@ func (l *link) planPorts(now time.Time) {
 	for i, c := range l.config.Ports {
 		plan(c, l.origin(i, len(l.given.Ports)))
 	}
-	l.eachForwarder(func(entry int, a *config.Adjacency) {
+	eachForwarder(l.config.BIFT, func(entry int, a *config.Adjacency) {
 		if a.Type == config.Connected {
 			plan(config.Port{Name: a.Via, Role: config.Core}, l.origin(entry, len(l.given.BIFT)))
 		}
 	})
-	for _, p := range old {
+}
+
+func (l *link) removeLeavingPorts(now time.Time) {
+	for _, p := range l.leaving {
 		p.remove(now)
 	}
+	l.leaving = nil
 }
 
 func (l *link) newPort(now time.Time, c config.Port) *port {
@@ -152,12 +154,7 @@ func (l *link) syncPorts(now time.Time) error {
 func (p *port) sync(now time.Time) error {
 	l := p.link
 	iface := l.router.net.Links[p.config.Name]
-	p.unfit = iface.Index != 0 && !iface.Ethernet
-	if p.unfit && !p.accepted {
-		return errNotEthernet
-	}
-	// An unfit interface that takes the name later must not make every other command fail.
-	if p.accepted = true; p.unfit {
+	if p.unfit = iface.Index != 0 && !iface.Ethernet; p.unfit {
 		iface = netstate.Link{}
 	}
 	if iface.Index != p.iface.Index {

@@ -49,15 +49,17 @@ type Router struct {
 	closing sync.WaitGroup // resources that are being released in the background
 
 	// The rest belongs to the loop.
-	config   config.Config
-	links    []*link
-	retired  []*link // out of the config, but kept until the change is sure
-	net      *netstate.State
-	steering *steering.Table
-	offload  *offloader
-	stale    struct{ kernel, tables bool }
-	retryAt  time.Time // of what the kernel refused
-	probes   prober
+	config     config.Config
+	configured bool // a config has been applied
+	tentative  bool // one is being tried
+	links      []*link
+	retired    []*link // out of the config, but kept until the change is sure
+	net        *netstate.State
+	steering   *steering.Table
+	offload    *offloader
+	stale      struct{ kernel, tables bool }
+	retryAt    time.Time // of what the kernel refused
+	probes     prober
 }
 
 const (
@@ -173,15 +175,21 @@ func (r *Router) prepare(now time.Time) error {
 			l.stale.ports = true
 		}
 	}
-	var errs []error
+	var steps []func() error
 	for _, l := range r.links {
-		errs = append(errs, l.prepare(now))
+		steps = append(steps, func() error { return l.prepare(now) })
 	}
-	if r.stale.kernel {
-		r.stale.kernel = false
-		errs = append(errs, r.syncShared())
+	return r.inTurn(append(steps, func() error { return r.offload.prepare(r.links) }, r.syncShared)...)
+}
+
+// inTurn runs steps. A change that may yet be undone stops at the first failure; at other times one fault must not hold up the rest.
+func (r *Router) inTurn(steps ...func() error) (err error) {
+	for _, step := range steps {
+		if err = errors.Join(err, step()); err != nil && r.tentative {
+			break
+		}
 	}
-	return errors.Join(append(errs, r.offload.prepare(r.links))...)
+	return err
 }
 
 // commit compiles and publishes the tables, and then sends what was waiting for them.
