@@ -4,13 +4,16 @@ import (
 	"bytes"
 	"encoding/binary"
 	"net/netip"
+	"os/exec"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"bierte/internal/control"
+	"bierte/internal/lab"
 	"bierte/internal/testenv"
 	"bierte/netns"
 )
@@ -97,6 +100,9 @@ func newGateway(b *testing.B, groups int) gateway {
 		g.groups = append(g.groups, netip.AddrPortFrom(group, udpPort))
 	}
 	g.within("dst", func(ns *netns.Namespace) error {
+		// The host's kernel would look up its groups on the egress router's CPU time.
+		const discard = "table netdev t { chain c { type filter hook ingress device eth0 priority 0; ip protocol udp drop; }; }"
+		must(b, ns.Do(exec.Command(testenv.Tool(b, "nft"), discard).Run))
 		leave, err := joinGroups(ns, first, groups)
 		b.Cleanup(func() { _ = leave() })
 		return err
@@ -109,11 +115,15 @@ func newGateway(b *testing.B, groups int) gateway {
 // the egress delivers, and the two routers' CPU nanoseconds for each.
 func (g gateway) measure() (rate, cost float64) {
 	delivered := func() (packets uint64) {
-		for _, port := range g.status("B", control.Ports).Ports {
-			if port.Role == "access" {
-				packets += port.Stats.TX.Packets
-			}
-		}
+		g.within("dst", func(ns *netns.Namespace) error {
+			return ns.Do(func() error {
+				link, err := netlink.LinkByName(lab.HostInterface)
+				if err == nil {
+					packets = link.Attrs().Statistics.RxPackets
+				}
+				return err
+			})
+		})
 		return packets
 	}
 	sender := g.sender("src", g.groups[0])

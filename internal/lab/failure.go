@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"bierte/internal/frr"
 )
 
@@ -57,10 +55,9 @@ func (l *Lab) Fail(ctx context.Context, f Failure) error {
 		if err != nil {
 			return err
 		}
-		// Frozen, it cannot react to its carriers going. Killed first, its exit
-		// would hold the kernel's interface lock, and they would go late.
+		// The cables go first. They go one by one, and a daemon that died before
+		// them would lose packets for longer than in a power cut.
 		if daemon := findDaemon(ctx, client); daemon != nil {
-			daemon.signal(unix.SIGSTOP)
 			defer daemon.kill()
 		}
 		return errors.Join(l.setCables(s.Failures, f), frr.Stop(l.Namespace(f.Node)))
@@ -74,7 +71,7 @@ func (l *Lab) Heal(ctx context.Context, f Failure) error {
 		failed := slices.ContainsFunc(s.Failures, f.samePlace)
 		s.Failures = slices.DeleteFunc(s.Failures, f.samePlace)
 		if failed && l.isRouter(f) {
-			// An interrupted Fail may have left it frozen, or a command may have started it.
+			// An interrupted Fail may have left it running, or a command may have started it.
 			if client, err := l.Client(f.Node); err == nil {
 				if daemon := findDaemon(ctx, client); daemon != nil {
 					daemon.kill()
