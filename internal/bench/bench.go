@@ -45,8 +45,9 @@ type Options struct {
 
 // The limits of Options.
 const (
-	MaxPorts         = 64
-	MinSize, MaxSize = 32, 8000
+	MaxPorts = 64
+	MinSize  = 32
+	MaxSize  = 8000
 )
 
 // Run measures in namespaces of its own, which have no names and so end with the process.

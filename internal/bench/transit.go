@@ -14,9 +14,10 @@ import (
 	"bierte/netns"
 )
 
+const bsl encap.BSL = 256
+
 const (
-	bsl       encap.BSL = 256
-	multiSets           = 3
+	multiSets = 3
 	// onwardBit, in each set, belongs to a router further on.
 	onwardBit encap.Bit = 200
 	bridge              = "bridge"

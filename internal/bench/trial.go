@@ -47,7 +47,7 @@ type contender struct {
 
 // nap waits more briefly than Go's timers can.
 func nap() {
-	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&unix.Timespec{Nsec: 100_000})), 0, 0)
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&unix.Timespec{Nsec: 200_000})), 0, 0)
 }
 
 func (c *contender) cpuTime() time.Duration {
@@ -127,7 +127,7 @@ func (c *contender) saturate(length time.Duration, s *samples) (rate float64, er
 	}
 	before, cpu, start := c.sink.delivered(), c.cpuTime(), time.Now()
 	got, want, packets := before, before, 0
-	for bursts := 1; time.Since(start) < length || got == before && time.Since(start) < patience; bursts++ {
+	for bursts := 1; time.Since(start) < length || c.sink.delivered() == before && time.Since(start) < patience; bursts++ {
 		sent, err := c.source.send(burst, false)
 		if bursts%32 == 0 {
 			err = errors.Join(err, c.failure())
@@ -136,8 +136,9 @@ func (c *contender) saturate(length time.Duration, s *samples) (rate float64, er
 			return 0, err
 		}
 		packets, want = packets+sent, want+uint64(sent)*c.copies
-		if got = c.sink.delivered(); want > got+window*c.copies {
-			if got, _ = c.drain(want - window*c.copies*3/4); want > got+window*c.copies*3/4 {
+		// Each look at the sink takes its cache lines from the contender, so it waits until the window may be full.
+		if want > got+window*c.copies {
+			if got, _ = c.drain(want - window*c.copies/2); want > got+window*c.copies/2 {
 				want = got
 			}
 		}
@@ -185,7 +186,7 @@ func (c *contender) pace(rate float64, length time.Duration, timed bool) (whole 
 		elapsed := float64(time.Since(start))
 		due := min(total, 1+int(elapsed/gap)) - sent
 		if due == 0 {
-			if float64(sent)*gap-elapsed > float64(200*time.Microsecond) {
+			if float64(sent)*gap-elapsed > float64(400*time.Microsecond) {
 				nap()
 			}
 			continue

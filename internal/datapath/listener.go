@@ -74,7 +74,7 @@ func (l *listener) run() {
 	defer unix.Munmap(l.buffer) //nolint:errcheck // it fails only for memory that is not mapped
 	w, read := l.worker, l.read
 	for l.conn.Read(read) == nil {
-		w.tables = w.plane.tables.Load()
+		w.startBurst()
 		for i := range l.received {
 			w.receive(l.buffer[i*frameStride:][:l.messages[i].Length], l.envelopeOf(&l.slots[i]))
 		}

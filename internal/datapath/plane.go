@@ -48,6 +48,8 @@ type Plane struct {
 	handler Handler
 	tables  atomic.Pointer[Tables]
 	started time.Time
+	workers int
+	busy    atomic.Int32 // workers within a burst
 	notices [reasonCount]throttle
 	tooBig  throttle
 
@@ -58,7 +60,7 @@ type Plane struct {
 
 // New returns a plane that listens nowhere yet.
 func New(handler Handler) *Plane {
-	p := &Plane{handler: handler, started: time.Now()}
+	p := &Plane{handler: handler, started: time.Now(), workers: Workers()}
 	p.tables.Store(&Tables{})
 	p.sender = p.newWorker()
 	return p
@@ -115,15 +117,22 @@ func (p *Plane) newWorker() *worker {
 	return w
 }
 
-// finishBurst sends what a burst of packets has queued.
+// startBurst takes the tables that a burst of packets will follow.
+func (w *worker) startBurst() {
+	w.tables = w.plane.tables.Load()
+	w.plane.busy.Add(1)
+}
+
+// finishBurst sends what the burst has queued.
 //
 // Workers make raw system calls, which never block and spare Go's scheduler a
-// hand-over for each. So a worker that is never idle must step aside for BFD
-// and commands by itself, which it does about every millisecond.
+// hand-over for each. So when they hold every processor, they must step aside
+// for BFD and commands by themselves, which they do about every millisecond.
 func (w *worker) finishBurst(packets int) {
 	const packetsBetweenYields = 1024 // received and sent
 	w.batch.flush()
-	if w.taken += packets; w.taken+w.batch.added >= packetsBetweenYields {
+	othersBusy := int(w.plane.busy.Add(-1))
+	if w.taken += packets; w.taken+w.batch.added >= packetsBetweenYields && othersBusy+1 >= w.plane.workers {
 		w.taken, w.batch.added = 0, 0
 		runtime.Gosched()
 	}

@@ -39,7 +39,7 @@ func (w *worker) serve(queue Queue, arena []byte, linkName string, slot int) err
 		if err != nil {
 			return err
 		}
-		w.tables = w.plane.tables.Load()
+		w.startBurst()
 		for _, link := range w.tables.Links {
 			if link.Name != linkName {
 				continue

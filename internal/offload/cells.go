@@ -42,7 +42,10 @@ type hop struct {
 	seed, first, members, live uint32
 }
 
-type counter struct{ packets, bytes, down, tooBig, queueFull, refusedAt uint64 }
+type counter struct {
+	packets, bytes, down, tooBig, queueFull uint64
+	refusedAt                               uint64 //nolint:unused // only the program reads it
+}
 
 // view returns a cell as one of the layouts.
 func view[T root | bucket | selector | word | hop | counter](c *cell) *T {
