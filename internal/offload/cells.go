@@ -6,6 +6,7 @@ import "unsafe"
 
 const (
 	cellSize    = 64
+	pageCells   = 256
 	bucketSlots = 4
 )
 

@@ -271,3 +271,17 @@ func tableOf(b *testing.B, size int) *datapath.Link {
 	must(b, err)
 	return link
 }
+
+// BenchmarkLoad is the time that the offload adds to a router's start.
+func BenchmarkLoad(b *testing.B) {
+	testenv.Root(b)
+	for b.Loop() {
+		program, err := Load()
+		must(b, err)
+		info, err := program.program.Info()
+		must(b, err)
+		verified, _ := info.VerifiedInstructions()
+		b.ReportMetric(float64(verified), "verified-instructions")
+		program.Close()
+	}
+}

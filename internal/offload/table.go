@@ -22,7 +22,7 @@ type table struct {
 
 func tableSpec(cells uint32) *ebpf.MapSpec {
 	return &ebpf.MapSpec{
-		Name: "bierte_table", Type: ebpf.Array, KeySize: 4, ValueSize: cellSize, MaxEntries: cells,
+		Name: "bierte_table", Type: ebpf.Array, KeySize: 4, ValueSize: pageCells * cellSize, MaxEntries: (cells + pageCells - 1) / pageCells,
 		Flags: unix.BPF_F_INNER_MAP | unix.BPF_F_MMAPABLE,
 	}
 }

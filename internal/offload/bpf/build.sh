@@ -4,5 +4,5 @@
 set -eu
 cd "$(dirname "$0")"
 object=${1:-transit.o}
-clang-14 -target bpfel -mcpu=v2 -O2 -g -fdebug-compilation-dir=. -fno-ident -nostdinc -Wall -Werror -c transit.c -o "$object"
+clang-14 -target bpfel -mcpu=v3 -O2 -g -fdebug-compilation-dir=. -fno-ident -nostdinc -Wall -Werror -c transit.c -o "$object"
 llvm-strip-14 --strip-debug "$object"

@@ -1,6 +1,9 @@
 // A table is one array of 64-byte cells, which refer to each other by index.
 // cells.go has the same layouts, and a test holds the two together.
 
+// An element of the kernel's array is a page of so many cells.
+#define PAGE_CELLS 256
+
 // Cell 0.
 struct root {
 	u32 buckets, bucket_mask;

@@ -82,13 +82,24 @@ struct packet {
 	struct work *work;
 };
 
-INLINE void *cell(void *map, u32 index) { return bpf_map_lookup_elem(map, &index); }
+INLINE void *element(void *map, u32 index) { return bpf_map_lookup_elem(map, &index); }
+
+// cell needs no call for the first page, which holds all of a usual table.
+INLINE void *cell(struct packet *p, u32 index)
+{
+	union cell *page = (union cell *)p->root;
+	if (index >= PAGE_CELLS && !(page = element(p->table, index / PAGE_CELLS)))
+		return 0;
+	u64 at = index;
+	OPAQUE(at);
+	return &page[at % PAGE_CELLS];
+}
 
 // find returns the value of a key, or 0.
 INLINE u32 find(struct packet *p, u64 kind, u64 link, u32 value)
 {
 	u64 key = kind << 56 | link << 32 | value;
-	struct bucket *bucket = cell(p->table, p->root->buckets + (key * 0x9E3779B97F4A7C15 >> 40 & p->root->bucket_mask));
+	struct bucket *bucket = cell(p, p->root->buckets + (key * 0x9E3779B97F4A7C15 >> 40 & p->root->bucket_mask));
 	if (!bucket)
 		return 0;
 	u64 found = 0;
@@ -133,10 +144,10 @@ INLINE u32 mix(u32 x)
 INLINE struct hop *pick_member(struct packet *p, struct hop *ecmp)
 {
 	u32 hash = mix((be32(p->work->head.second) & 0xFFFFF) ^ mix(ecmp->seed));
-	struct hop *member = cell(p->table, ecmp->first + ((u64)hash * ecmp->members >> 32));
+	struct hop *member = cell(p, ecmp->first + ((u64)hash * ecmp->members >> 32));
 	if (!member || !(member->flags & HOP_AVOIDED) || !ecmp->live)
 		return member;
-	return cell(p->table, ecmp->first + ecmp->members + ((u64)mix(hash) * ecmp->live >> 32));
+	return cell(p, ecmp->first + ecmp->members + ((u64)mix(hash) * ecmp->live >> 32));
 }
 
 INLINE u64 within_sets(u64 offset)
@@ -171,7 +182,7 @@ static long scan_word(u64 i, struct packet *p)
 	*local = 0;
 	if (!bits || !w->words)
 		return CONTINUE;
-	struct word *word = cell(p->table, w->words + nth);
+	struct word *word = cell(p, w->words + nth);
 	if (!word || bits & word->whole)
 		return refuse(w);
 	*cleared = be64(bits & ~(word->forward | word->local));
@@ -187,7 +198,6 @@ static long scan_word(u64 i, struct packet *p)
 INLINE long transmit(struct packet *p, struct hop *hop, u32 set_offset)
 {
 	struct work *w = p->work;
-	struct head head;
 	u32 first = (w->multi ? hop->multi_id : hop->plain_id) << 12 | ((be32(w->head.first) & 0xFFF) - 1);
 	u32 second = be32(w->head.second);
 	if (hop->flags & HOP_MPLS) {
@@ -196,10 +206,10 @@ INLINE long transmit(struct packet *p, struct hop *hop, u32 set_offset)
 	} else {
 		second &= ~0U >> 4 * w->mpls;
 	}
-	__builtin_memcpy(__builtin_assume_aligned(head.ethernet, 2), __builtin_assume_aligned(hop->ethernet, 2), ETHERNET_LEN);
-	head.first = be32(first);
-	head.second = be32(second);
-	long err = bpf_skb_store_bytes(p->skb, 0, head.ethernet, REWRITTEN_LEN, 0);
+	// The kernel copies by the word, which is slow on what was just stored in smaller pieces.
+	u64 *ethernet = (u64 *)hop->ethernet, words = be64((u64)first << 32 | second);
+	u64 head[3] = { ethernet[0], (ethernet[1] << 16 >> 16) | words << 48, words >> 16 };
+	long err = bpf_skb_store_bytes(p->skb, 0, head, REWRITTEN_LEN, 0);
 	if (err)
 		return err;
 	u64 at = within_sets(set_offset + hop->dnc_offset);
@@ -236,13 +246,13 @@ static long send_copy(u64 unused, struct packet *p)
 		pending->bits ^= lowest;
 		index = pending->hops + count_ones(pending->forward & (lowest - 1));
 	}
-	struct hop *hop = cell(p->table, index);
+	struct hop *hop = cell(p, index);
 	if (!hop)
 		return BREAK;
 	w->next_hop = hop->next;
 	if (hop->members && !(hop = pick_member(p, hop)))
 		return BREAK;
-	struct counter *counter = cell(p->table, w->counters + hop->counter);
+	struct counter *counter = cell(p, w->counters + hop->counter);
 	if (!counter)
 		return BREAK;
 
@@ -278,7 +288,7 @@ INLINE u32 admit(struct packet *p)
 	if (w->mpls && (!(first & FLAG_BOTTOM) || second >> 28 != NIBBLE_MPLS))
 		return 0;
 	u32 index = find(p, KEY_ID, 0, first >> 12);
-	struct selector *selector = cell(p->table, index);
+	struct selector *selector = cell(p, index);
 	w->multi = (third & FLAG_MULTI) / FLAG_MULTI;
 	// The octet holds the version, which must be 0, and the BSL.
 	if (!index || !selector || (second >> 20 & 0xFF) != selector->bsl_code || w->multi > selector->multi)
@@ -309,7 +319,7 @@ INLINE int forward(struct packet *p)
 	w->set_offset = w->refused = w->hand_up = w->given_away = w->queued = w->done = w->next_hop = 0;
 	bpf_loop(sets << w->word_shift, scan_word, p, 0);
 	w->counters = p->root->counters + (bpf_get_smp_processor_id() & p->root->stripe_mask) * p->root->stripe_len;
-	struct counter *received = cell(p->table, w->counters + port - 1 + w->hand_up);
+	struct counter *received = cell(p, w->counters + port - 1 + w->hand_up);
 	if (w->refused || !w->queued || !received || bpf_skb_store_bytes(skb, w->sets_offset, w->cleared, sets_len, 0))
 		return TC_NEXT;
 
@@ -334,15 +344,15 @@ int bierte_transit(struct __sk_buff *skb)
 		return TC_NEXT;
 	if (skb->pkt_type != PACKET_HOST || skb->vlan_present)
 		return TC_NEXT;
-	struct work *work = cell(&bierte_work, 0);
+	struct work *work = element(&bierte_work, 0);
 	// busy is set if a rule on the way out has turned one of our copies back in.
 	if (!work || work->busy)
 		return TC_NEXT;
 	work->mpls = protocol == be16(ETHERTYPE_MPLS);
-	void *table = cell(&bierte_current, 0);
+	void *table = element(&bierte_current, 0);
 	if (!table)
 		return TC_NEXT;
-	struct root *root = cell(table, 0);
+	struct root *root = element(table, 0);
 	if (!root)
 		return TC_NEXT;
 	struct packet p = { skb, table, root, work };
