@@ -41,10 +41,10 @@ func benchmarkZoo(b *testing.B, file string) {
 		}
 		probe()
 		delivering = append(delivering, time.Since(began).Seconds())
-		// So many joins at once can starve BFD on a small machine.
-		l.awaitReady()
-		probe()
 		must(b, sender.Run(b.Context(), 10*time.Millisecond, count))
+		for _, receiver := range receivers {
+			l.await(receiver, sender, count-1)
+		}
 		probe()
 		for i, receiver := range receivers {
 			if got := receiver.Report(sender.ID); !got.Exactly(count) {

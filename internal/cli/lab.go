@@ -20,7 +20,7 @@ import (
 
 func init() {
 	register(tool{name: "lab", summary: "build a topology out of network namespaces, and break it", run: runLab, synopsis: []string{
-		"lab up FILE [--name LAB] [--timeout DURATION]",
+		"lab up FILE [--name LAB] [--timeout DURATION] [--keep-timers]",
 		"lab down { LAB | --all }",
 		"lab show [LAB]",
 		"lab exec LAB NODE -- COMMAND…",
@@ -76,6 +76,7 @@ func labUp(ctx context.Context, env Env, args []string) error {
 	flags := env.flags("lab up")
 	flags.StringVar(&options.Name, "name", "", "the lab's name, in place of the topology's")
 	flags.DurationVar(&options.Timeout, "timeout", 0, "how long to wait for the routers to be ready (default a minute or more)")
+	flags.BoolVar(&options.KeepTimers, "keep-timers", false, "keep the default timers even with more than 50 routers a core")
 	file, err := labOperand(flags, args, "a topology file, such as examples/metro.yaml")
 	if err != nil {
 		return err
@@ -96,6 +97,9 @@ func labUp(ctx context.Context, env Env, args []string) error {
 	meter.clear()
 	if err != nil {
 		return err
+	}
+	if bfd := l.Topology.BFD; bfd != nil && *bfd != *t.BFD {
+		fmt.Fprintf(env.Stderr, "note: BFD runs at %d × %v, since this machine has few cores for so many routers; --keep-timers prevents that\n", bfd.Multiplier, bfd.Interval)
 	}
 	if env.JSON {
 		return showLab(ctx, env, l)

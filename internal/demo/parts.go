@@ -58,6 +58,9 @@ func (d *demo) sendAndCount(ctx context.Context, a *audience, wanted []string, w
 		return err
 	}
 	// If the last datagram never comes, the table shows it.
+	for _, router := range wanted {
+		_, _ = a.receivers[router].Await(ctx, a.sender.ID, count-1)
+	}
 	if err := a.awaitFlow(ctx, wanted); errors.Is(err, context.Canceled) {
 		return err
 	}

@@ -95,6 +95,27 @@ hosts: {one: [A], two: [A, B]}`)}
 	}
 }
 
+func TestOnlyACrowdedLabGetsSlowerDefaults(t *testing.T) {
+	routers := "links: []\nrouters:\n"
+	for i := range 51 {
+		routers += fmt.Sprintf("  r%d: {}\n", i)
+	}
+	for _, c := range []struct {
+		settings string
+		cores    int
+		want     string
+	}{
+		{"", 2, "100ms 0s"},
+		{"", 1, "1s 1m0s"},
+		{"bfd: {interval: 50ms}\nrefresh: 5s\n", 1, "50ms 5s"},
+	} {
+		topo := parse(t, c.settings+routers)
+		if relaxTimers(topo, c.cores); fmt.Sprint(topo.BFD.Interval, topo.Refresh) != c.want {
+			t.Errorf("%+v: got %v and %v", c, topo.BFD.Interval, topo.Refresh)
+		}
+	}
+}
+
 func TestFailuresFindTheirCables(t *testing.T) {
 	l := Lab{Topology: parse(t, "routers: [A, B]\nlinks: [[A, B], [A, B]]\nhosts: {one: [A], two: [A, B]}")}
 	l.Cables = plan(l.Topology)

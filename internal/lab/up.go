@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -47,6 +48,8 @@ type Options struct {
 	Temporary bool
 	// Timeout bounds the wait for the started routers to be ready. Zero means a minute, and more for big labs.
 	Timeout time.Duration
+	// KeepTimers keeps the default timers even in a lab that is too big for them.
+	KeepTimers bool
 	// Progress, if set, is called by one goroutine at a time.
 	Progress func(step Step, done, total int)
 }
@@ -56,6 +59,9 @@ func Up(ctx context.Context, t *topology.Topology, o Options) (*Lab, error) {
 	l := &Lab{Name: cmp.Or(o.Name, t.Name), Topology: t.Clone(), Executable: o.Executable}
 	if err := l.checkFeasible(); err != nil {
 		return nil, err
+	}
+	if !o.KeepTimers {
+		relaxTimers(l.Topology, runtime.GOMAXPROCS(0))
 	}
 	l.Topology.Name, l.Cables = l.Name, plan(l.Topology)
 	l.document = l.Topology.Marshal()
@@ -85,6 +91,19 @@ func Up(ctx context.Context, t *topology.Topology, o Options) (*Lab, error) {
 		return nil, errors.Join(err, l.folder.remove(ctx, s, l.Executable))
 	}
 	return l, nil
+}
+
+// relaxTimers slows the default timers of a crowded lab. Its routers would wait so long
+// for a core that BFD sees failures, and repairing those would crowd the machine further.
+func relaxTimers(t *topology.Topology, cores int) {
+	const routersPerCore = 50
+	if len(t.Routers) <= routersPerCore*cores {
+		return
+	}
+	if t.BFD != nil && *t.BFD == config.DefaultBFD() {
+		t.BFD = &config.BFD{Interval: time.Second, Multiplier: 5}
+	}
+	t.Refresh = cmp.Or(t.Refresh, time.Minute)
 }
 
 func (l *Lab) checkFeasible() error {
