@@ -55,7 +55,7 @@ func parseBench(env *Env, args []string) (o bench.Options, err error) {
 	flags := env.flags("bench")
 	flags.IntSliceVar(&o.Ports, "ports", []int{1, 4, 16}, "copies that the transit router makes of each packet")
 	flags.IntSliceVar(&o.Sizes, "sizes", []int{128, 1400}, "payload bytes in transit")
-	flags.IntVar(&o.Rounds, "rounds", 5, "turns that each contender gets")
+	flags.IntVar(&o.Rounds, "rounds", 7, "turns that each contender gets")
 	flags.DurationVar(&o.Trial, "trial", 100*time.Millisecond, "length of a turn at full speed")
 	quick := flags.Bool("quick", false, "a rough look in seconds: --ports 4 --sizes 128 --rounds 1 --trial 40ms")
 	flags.BoolVar(&env.JSON, "json", env.JSON, "print JSON, as -j does")
