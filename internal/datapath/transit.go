@@ -40,10 +40,10 @@ func (w *worker) receive(data []byte, from envelope) {
 	err = w.packet.Decode(inner)
 	innerLink, si := w.tables.Find(w.packet.BIFTID)
 	switch {
-	case innerLink == nil:
+	case innerLink != link: // the sender was admitted to this sub-domain only
 		w.drop(link, unmatched(inner))
-	case w.check(innerLink, si, err) && w.transit(innerLink) != nil:
-		w.dropAndLog(innerLink, DropUnknownProto) // a tunnel within a tunnel
+	case w.check(link, si, err) && w.transit(link) != nil:
+		w.dropAndLog(link, DropUnknownProto) // a tunnel within a tunnel
 	}
 }
 

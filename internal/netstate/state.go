@@ -62,19 +62,8 @@ func (s *State) Neighbor(index int, addr netip.Addr) (config.MAC, bool) {
 // RouteMTU returns the MTU of the best route to addr, the smallest if it has
 // several next hops. It reports false if no route with a carrier leads there.
 func (s *State) RouteMTU(addr netip.Addr) (int, bool) {
-	addr = addr.WithZone("")
-	var best []Route
-	for _, route := range s.Routes {
-		switch {
-		case !route.To.Contains(addr):
-		case best == nil || route.To.Bits() > best[0].To.Bits() || route.To == best[0].To && route.Metric < best[0].Metric:
-			best = append(best[:0], route)
-		case route.To == best[0].To && route.Metric == best[0].Metric:
-			best = append(best, route)
-		}
-	}
 	var mtus []int
-	for _, route := range best {
+	for _, route := range s.BestRoutes(addr) {
 		if link, ok := s.LinkByIndex(route.Index); ok && link.Carrier {
 			mtus = append(mtus, link.MTU)
 			if route.MTU != 0 {
@@ -86,6 +75,21 @@ func (s *State) RouteMTU(addr netip.Addr) (int, bool) {
 		return 0, false
 	}
 	return slices.Min(mtus), true
+}
+
+// BestRoutes returns the next hops of the best route to addr.
+func (s *State) BestRoutes(addr netip.Addr) (best []Route) {
+	addr = addr.WithZone("")
+	for _, route := range s.Routes {
+		switch {
+		case !route.To.Contains(addr):
+		case best == nil || route.To.Bits() > best[0].To.Bits() || route.To == best[0].To && route.Metric < best[0].Metric:
+			best = append(best[:0], route)
+		case route.To == best[0].To && route.Metric == best[0].Metric:
+			best = append(best, route)
+		}
+	}
+	return best
 }
 
 func (l Link) equal(m Link) bool {

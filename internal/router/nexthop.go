@@ -216,10 +216,17 @@ func (l *link) resolveRouted(n *nexthop) (err error) {
 	if n.mtu = mtu - udpOverIPv6; n.key.to.Is4() {
 		n.mtu = mtu - udpOverIPv4
 	}
-	if routable && n.tunnel != nil && !n.bfd.Failed {
+	if routable && n.tunnel != nil && !n.bfd.Failed && !l.leavesDomain(n.key.to) {
 		n.state = hopUp
 	}
 	return err
+}
+
+// leavesDomain reports whether the route to a tunnel's end is by an access port of the link (RFC 9262 section 6).
+func (l *link) leavesDomain(to netip.Addr) bool {
+	return slices.ContainsFunc(l.router.net.BestRoutes(to), func(route netstate.Route) bool {
+		return slices.ContainsFunc(l.ports, func(p *port) bool { return p.access() && p.iface.Index == route.Index })
+	})
 }
 
 func (l *link) resolveConnected(now time.Time, n *nexthop) {

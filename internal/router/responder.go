@@ -113,7 +113,7 @@ func (l *link) sendReply(now time.Time, reply echo.Message, requester encap.BFRI
 		l.outbox = append(l.outbox, func() { l.router.plane.Send(l.published, encap.ProtoOAM, controlTTL, path, reply.Marshal()) })
 		return
 	}
-	if addr := udp.Addr(); !addr.IsGlobalUnicast() {
+	if l.domain != nil || !udp.Addr().IsGlobalUnicast() {
 		return
 	}
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(udp))
