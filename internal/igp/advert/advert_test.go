@@ -258,3 +258,18 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestReservedFieldsAreIgnored(t *testing.T) {
+	c := profile(t, "draft")
+	const bier = "0014 07000102 00000000 000b 0008 03f003e8 3fffffff"
+	want := []Encap{{config.Eth, 3, 3, 1000}}
+	_, v2, v2Err := ParseOSPFv2(lsa(V2OpaqueArea, 7<<24, unhex(t, "0001 0020 01200040 c0000201 0009"+bier)), c.OSPFv2)
+	_, v3, v3Err := ParseOSPFv3(lsa(0xA029, 0, unhex(t, "0000a021 00000000 00000009 0006 0030 00000000 80200000 20010db8000000000000000000000001 8000"+bier)), c.OSPFv3)
+	_, info, infoErr := ParseOSPFv2(lsa(V2OpaqueArea, 4<<24, unhex(t, "8000 0004 ffff0004")), c.OSPFv2)
+	if err := errors.Join(v2Err, v3Err, infoErr); err != nil {
+		t.Fatal(err)
+	}
+	if !slices.Equal(v2.BIER[0].Encaps, want) || !slices.Equal(v3.BIER[0].Encaps, want) || info.Backup.BP != 4 {
+		t.Errorf("got %+v, %+v and %+v", v2.BIER, v3.BIER, info.Backup)
+	}
+}
