@@ -20,13 +20,6 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func addrs(prefix string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(prefix)} }
 
 func TestBadNamesAreRefused(t *testing.T) {
@@ -50,12 +43,12 @@ func TestNamesAreSharedWithIproute2(t *testing.T) {
 		t.Errorf("second Create: %v", err)
 	}
 	theirs := testenv.UniqueName()
-	must(t, exec.Command(ip, "netns", "add", theirs).Run())
+	testenv.Must(t, exec.Command(ip, "netns", "add", theirs).Run())
 	if names, err := netns.List(); err != nil || !slices.Contains(names, theirs) {
 		t.Errorf("List gave %v, %v", names, err)
 	}
-	must(t, netns.Delete(theirs))
-	must(t, netns.Delete(theirs))
+	testenv.Must(t, netns.Delete(theirs))
+	testenv.Must(t, netns.Delete(theirs))
 	if _, err := netns.Open(theirs); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("Open after Delete: %v", err)
 	}
@@ -63,11 +56,11 @@ func TestNamesAreSharedWithIproute2(t *testing.T) {
 
 func TestHalfMadeNamespaceDoesNotOpen(t *testing.T) {
 	name := testenv.NewNamespace(t).Name() + "half"
-	must(t, os.WriteFile(filepath.Join(netns.Dir, name), nil, 0o400))
+	testenv.Must(t, os.WriteFile(filepath.Join(netns.Dir, name), nil, 0o400))
 	if _, err := netns.Open(name); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("Open: %v", err)
 	}
-	must(t, netns.Delete(name))
+	testenv.Must(t, netns.Delete(name))
 }
 
 func TestDoNestsAndReturns(t *testing.T) {
@@ -78,15 +71,15 @@ func TestDoNestsAndReturns(t *testing.T) {
 		seen = append(seen, cookie)
 		return err
 	}
-	must(t, look())
-	must(t, a.Do(func() error { return errors.Join(look(), b.Do(look), look()) }))
-	must(t, look())
+	testenv.Must(t, look())
+	testenv.Must(t, a.Do(func() error { return errors.Join(look(), b.Do(look), look()) }))
+	testenv.Must(t, look())
 	inA, _ := a.Cookie()
 	inB, _ := b.Cookie()
 	if want := []uint64{seen[0], inA, inB, inA, seen[0]}; !slices.Equal(seen, want) || inA == inB || inA == seen[0] {
 		t.Errorf("visited %v, want %v", seen, want)
 	}
-	must(t, a.Close())
+	testenv.Must(t, a.Close())
 	if err := a.Do(look); !errors.Is(err, fs.ErrClosed) {
 		t.Errorf("Do after Close: %v", err)
 	}
@@ -94,13 +87,13 @@ func TestDoNestsAndReturns(t *testing.T) {
 
 func TestBridgedVethsCarryIPv6AtOnce(t *testing.T) {
 	a, b, lan := testenv.NewNamespace(t), testenv.NewNamespace(t), testenv.NewNamespace(t)
-	must(t, lan.AddBridge("br0", netns.BridgeOptions{}))
-	must(t, netns.AddVeth(netns.End{Namespace: a, Name: "eth0", Addrs: addrs("fd00::1/64")}, netns.End{Namespace: lan, Name: "a", Bridge: "br0"}, 0))
-	must(t, netns.AddVeth(netns.End{Namespace: b, Name: "eth0", Addrs: addrs("fd00::2/64")}, netns.End{Namespace: lan, Name: "b", Bridge: "br0"}, 0))
+	testenv.Must(t, lan.AddBridge("br0", netns.BridgeOptions{}))
+	testenv.Must(t, netns.AddVeth(netns.End{Namespace: a, Name: "eth0", Addrs: addrs("fd00::1/64")}, netns.End{Namespace: lan, Name: "a", Bridge: "br0"}, 0))
+	testenv.Must(t, netns.AddVeth(netns.End{Namespace: b, Name: "eth0", Addrs: addrs("fd00::2/64")}, netns.End{Namespace: lan, Name: "b", Bridge: "br0"}, 0))
 	var listener net.Listener
-	must(t, b.Do(func() (err error) { listener, err = net.Listen("tcp", "[fd00::2]:7"); return err }))
+	testenv.Must(t, b.Do(func() (err error) { listener, err = net.Listen("tcp", "[fd00::2]:7"); return err }))
 	defer listener.Close()
-	must(t, a.Do(func() error {
+	testenv.Must(t, a.Do(func() error {
 		conn, err := net.DialTimeout("tcp", "[fd00::2]:7", testenv.Patience)
 		if err == nil {
 			conn.Close()
@@ -113,12 +106,12 @@ func TestVethEndsDifferInIndexAndShareTheMTU(t *testing.T) {
 	a, b := testenv.NewNamespace(t), testenv.NewNamespace(t)
 	for _, name := range []string{"one", "two"} {
 		again, err := netns.Open(a.Name()) // knows nothing of the indexes in use
-		must(t, err)
+		testenv.Must(t, err)
 		defer again.Close()
-		must(t, netns.AddVeth(netns.End{Namespace: again, Name: name}, netns.End{Namespace: b, Name: name}, 1700))
-		must(t, b.Do(func() error {
+		testenv.Must(t, netns.AddVeth(netns.End{Namespace: again, Name: name}, netns.End{Namespace: b, Name: name}, 1700))
+		testenv.Must(t, b.Do(func() error {
 			link, err := netlink.LinkByName(name)
-			must(t, err)
+			testenv.Must(t, err)
 			if got := link.Attrs(); got.Index == got.ParentIndex || got.MTU != 1700 || got.Flags&net.FlagUp == 0 {
 				t.Errorf("%s: index %d, peer %d, MTU %d, flags %v", name, got.Index, got.ParentIndex, got.MTU, got.Flags)
 			}
@@ -136,7 +129,7 @@ func TestVethEndsDifferInIndexAndShareTheMTU(t *testing.T) {
 func TestProcessesFindsWhatStartStarted(t *testing.T) {
 	ns, other := testenv.NewNamespace(t), testenv.NewNamespace(t)
 	cmd := exec.Command("sleep", "60")
-	must(t, ns.Start(cmd))
+	testenv.Must(t, ns.Start(cmd))
 	defer func() { _, _ = cmd.Process.Kill(), cmd.Wait() }()
 	if pids, err := netns.Processes(ns); err != nil || !slices.Equal(pids, []int{cmd.Process.Pid}) {
 		t.Errorf("found %v, %v; want %d", pids, err, cmd.Process.Pid)
@@ -148,8 +141,8 @@ func TestProcessesFindsWhatStartStarted(t *testing.T) {
 
 func TestSysctlStaysInTheNamespace(t *testing.T) {
 	ns := testenv.NewNamespace(t)
-	must(t, ns.Sysctl("net/ipv4/ip_default_ttl", "33"))
-	must(t, ns.Do(func() error {
+	testenv.Must(t, ns.Sysctl("net/ipv4/ip_default_ttl", "33"))
+	testenv.Must(t, ns.Do(func() error {
 		value, err := os.ReadFile("/proc/sys/net/ipv4/ip_default_ttl")
 		if string(value) != "33\n" {
 			t.Errorf("read back %q", value)
@@ -165,5 +158,5 @@ func TestSysctlStaysInTheNamespace(t *testing.T) {
 
 func TestExampleWorks(t *testing.T) {
 	testenv.Namespaces(t)
-	must(t, sendAcross(testenv.UniqueName()))
+	testenv.Must(t, sendAcross(testenv.UniqueName()))
 }

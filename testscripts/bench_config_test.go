@@ -18,7 +18,7 @@ func BenchmarkConfigLoad(b *testing.B) {
 	prepare(b)
 	namespace := testenv.UniqueName()
 	ns, err := netns.Create(namespace)
-	must(b, err)
+	testenv.Must(b, err)
 	bierte := func(b *testing.B, words ...string) string {
 		out, err := exec.Command(testenv.Binary(b), append([]string{"-n", namespace}, words...)...).CombinedOutput()
 		if err != nil {
@@ -27,7 +27,7 @@ func BenchmarkConfigLoad(b *testing.B) {
 		return string(out)
 	}
 	b.Cleanup(func() {
-		defer func() { must(b, netns.Delete(namespace)) }()
+		defer func() { testenv.Must(b, netns.Delete(namespace)) }()
 		defer ns.Close()
 		bierte(b, "daemon", "stop")
 	})
@@ -38,11 +38,11 @@ func BenchmarkConfigLoad(b *testing.B) {
 			fmt.Fprintf(&commands, "bift add bp %d connected via eth%d lladdr 02:00:00:00:00:01 bift-id 1000\n", i+1, i%8)
 		}
 		c, err := configfile.Parse("commands", []byte(commands.String()))
-		must(b, err)
+		testenv.Must(b, err)
 		data, err := configfile.Format(c, format)
-		must(b, err)
+		testenv.Must(b, err)
 		path := filepath.Join(b.TempDir(), "config")
-		must(b, os.WriteFile(path, data, 0o600))
+		testenv.Must(b, os.WriteFile(path, data, 0o600))
 		return path
 	}
 	empty := write(b, 0, "commands")

@@ -65,12 +65,12 @@ func benchmarkFailover(b *testing.B, failure lab.Failure, killed bool) {
 			if killed {
 				l.kill(failure.Node)
 			} else {
-				must(b, l.Fail(b.Context(), failure))
+				testenv.Must(b, l.Fail(b.Context(), failure))
 			}
 			got := l.await(receiver, sender, sender.Sent()+tail)
-			must(b, stop())
+			testenv.Must(b, stop())
 			gaps, losses, duplicates = append(gaps, milliseconds(got.Gap)), append(losses, float64(got.Lost())), duplicates+got.Duplicates
-			must(b, l.Heal(b.Context(), failure))
+			testenv.Must(b, l.Heal(b.Context(), failure))
 		}
 	}
 	report(b, map[string]float64{
@@ -82,10 +82,10 @@ func benchmarkFailover(b *testing.B, failure lab.Failure, killed bool) {
 // kill returns once the daemon no longer answers.
 func (l benchLab) kill(router string) {
 	client, err := l.Client(router)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	pid, err := client.PID(l.b.Context())
-	must(l.b, err)
-	must(l.b, unix.Kill(pid, unix.SIGKILL))
+	testenv.Must(l.b, err)
+	testenv.Must(l.b, unix.Kill(pid, unix.SIGKILL))
 	testenv.Eventually(l.b, "the daemon to die", func() bool { _, err := client.PID(l.b.Context()); return control.Gone(err) })
 }
 
@@ -112,9 +112,9 @@ func BenchmarkLoadWithoutFalseAlarm(b *testing.B) {
 	var watchers sync.WaitGroup
 	for _, router := range l.Topology.Routers {
 		client, err := l.Client(router.Name)
-		must(b, err)
+		testenv.Must(b, err)
 		events, err := client.Events(ctx)
-		must(b, err)
+		testenv.Must(b, err)
 		watchers.Go(func() {
 			for event := range events {
 				if event.Kind == "adjacency" || event.Kind == "port" {
@@ -129,7 +129,7 @@ func BenchmarkLoadWithoutFalseAlarm(b *testing.B) {
 	}
 	for b.Loop() {
 		for began := time.Now(); time.Since(began) < *soak; {
-			must(b, sender.Send(1000))
+			testenv.Must(b, sender.Send(1000))
 		}
 	}
 	cancel()

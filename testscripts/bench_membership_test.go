@@ -33,7 +33,7 @@ func BenchmarkJoin(b *testing.B) {
 			stop := sender.Start(b.Context(), 200*time.Microsecond)
 			receiver := l.join("dst", address)
 			first := l.await(receiver, sender, 0).FirstAt
-			must(b, stop())
+			testenv.Must(b, stop())
 			delays = append(delays, milliseconds(first.Sub(firstMention(b, reports, group))))
 			unix.Close(reports)
 		}
@@ -59,7 +59,7 @@ func firstMention(b *testing.B, fd int, group netip.Addr) time.Time {
 	packet, control := make([]byte, 1500), make([]byte, 64)
 	for {
 		n, _, _, _, err := unix.Recvmsg(fd, packet, control, unix.MSG_DONTWAIT)
-		must(b, err)
+		testenv.Must(b, err)
 		if packet[0]>>4 == 4 && packet[protocolOffset] == unix.IPPROTO_IGMP && bytes.Contains(packet[:n], group.AsSlice()) {
 			stamp := control[unix.CmsgLen(0):]
 			return time.Unix(int64(binary.NativeEndian.Uint64(stamp)), int64(binary.NativeEndian.Uint64(stamp[8:])))
@@ -102,7 +102,7 @@ func newGateway(b *testing.B, groups int) gateway {
 	g.within("dst", func(ns *netns.Namespace) error {
 		// The host's kernel would look up its groups on the egress router's CPU time.
 		const discard = "table netdev t { chain c { type filter hook ingress device eth0 priority 0; ip protocol udp drop; }; }"
-		must(b, ns.Do(exec.Command(testenv.Tool(b, "nft"), discard).Run))
+		testenv.Must(b, ns.Do(exec.Command(testenv.Tool(b, "nft"), discard).Run))
 		leave, err := joinGroups(ns, first, groups)
 		b.Cleanup(func() { _ = leave() })
 		return err
@@ -130,7 +130,7 @@ func (g gateway) measure() (rate, cost float64) {
 	before, cpu, began := delivered(), g.cpuTime("A")+g.cpuTime("B"), time.Now()
 	for time.Since(began) < time.Second {
 		for range 100 {
-			must(g.b, sender.SendTo(g.groups[sender.Sent()%len(g.groups)]))
+			testenv.Must(g.b, sender.SendTo(g.groups[sender.Sent()%len(g.groups)]))
 		}
 	}
 	took, cpu := time.Since(began), g.cpuTime("A")+g.cpuTime("B")-cpu

@@ -37,11 +37,11 @@ func benchmarkZoo(b *testing.B, file string) {
 			for _, receiver := range receivers {
 				l.await(receiver, prober, next)
 			}
-			must(b, stop())
+			testenv.Must(b, stop())
 		}
 		probe()
 		delivering = append(delivering, time.Since(began).Seconds())
-		must(b, sender.Run(b.Context(), 10*time.Millisecond, count))
+		testenv.Must(b, sender.Run(b.Context(), 10*time.Millisecond, count))
 		for _, receiver := range receivers {
 			l.await(receiver, sender, count-1)
 		}
@@ -53,7 +53,7 @@ func benchmarkZoo(b *testing.B, file string) {
 			receiver.Close()
 		}
 		began = time.Now()
-		must(b, l.Down(b.Context()))
+		testenv.Must(b, l.Down(b.Context()))
 		down = append(down, time.Since(began).Seconds())
 	}
 	report(b, map[string]float64{"up-s": median(ready), "delivering-s": median(delivering), "down-s": slices.Max(down), "hosts": float64(len(t.Hosts))})
@@ -77,6 +77,6 @@ func BenchmarkIdle(b *testing.B) {
 
 func importZoo(b *testing.B, path string) *topology.Topology {
 	imported, err := zoo.Load(path)
-	must(b, err)
+	testenv.Must(b, err)
 	return parse(b, imported.YAML)
 }

@@ -28,16 +28,9 @@ type benchLab struct {
 	b *testing.B
 }
 
-func must(b *testing.B, err error) {
-	b.Helper()
-	if err != nil {
-		b.Fatal(err)
-	}
-}
-
 func parse(b *testing.B, text string) *topology.Topology {
 	t, err := topology.Parse("bench.yaml", text)
-	must(b, err)
+	testenv.Must(b, err)
 	return t
 }
 
@@ -51,16 +44,16 @@ func prepare(b *testing.B) {
 func up(b *testing.B, t *topology.Topology) benchLab {
 	t.Datapath = config.Datapath(datapath)
 	l, err := lab.Up(b.Context(), t, lab.Options{Name: testenv.UniqueName(), Executable: testenv.Binary(b), Temporary: true})
-	must(b, err)
+	testenv.Must(b, err)
 	b.Cleanup(func() { _ = l.Down(context.Background()) }) // the benchmark may have done it
 	return benchLab{l, b}
 }
 
 func (l benchLab) within(node string, f func(*netns.Namespace) error) {
 	ns, err := l.Enter(node)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	defer ns.Close()
-	must(l.b, f(ns))
+	testenv.Must(l.b, f(ns))
 }
 
 func (l benchLab) join(host string, group netip.AddrPort) (receiver *stream.Receiver) {
@@ -86,45 +79,45 @@ func (l benchLab) await(receiver *stream.Receiver, sender *stream.Sender, number
 	ctx, cancel := context.WithTimeout(l.b.Context(), testenv.Patience)
 	defer cancel()
 	report, err := receiver.Await(ctx, sender.ID, number)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	return report
 }
 
 func (l benchLab) awaitReady() {
 	ctx, cancel := context.WithTimeout(l.b.Context(), testenv.Patience)
 	defer cancel()
-	must(l.b, l.WaitReady(ctx))
+	testenv.Must(l.b, l.WaitReady(ctx))
 }
 
 func (l benchLab) status(router string, sections ...control.Section) status.Router {
 	client, err := l.Client(router)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	state, err := client.Status(l.b.Context(), sections...)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	return state
 }
 
 func (l benchLab) procDir(router string) string {
 	client, err := l.Client(router)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	pid, err := client.PID(l.b.Context())
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	return fmt.Sprint("/proc/", pid)
 }
 
 func (l benchLab) residentMB(router string) float64 {
 	text, err := os.ReadFile(l.procDir(router) + "/statm")
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	var size, resident int
 	_, err = fmt.Sscan(string(text), &size, &resident)
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	return float64(resident*os.Getpagesize()) / 1e6
 }
 
 // cpuTime is how long the daemon's threads have run.
 func (l benchLab) cpuTime(router string) (total time.Duration) {
 	paths, err := filepath.Glob(l.procDir(router) + "/task/*/schedstat")
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	if len(paths) == 0 {
 		testenv.Missing(l.b, "needs a kernel with CONFIG_SCHED_INFO")
 	}

@@ -50,7 +50,7 @@ func BenchmarkConvergence(b *testing.B) {
 				l := up(b, t)
 				starts = append(starts, time.Since(began).Seconds())
 				gaps = append(gaps, l.rerouteGaps(5)...)
-				must(b, l.Down(b.Context()))
+				testenv.Must(b, l.Down(b.Context()))
 			}
 			report(b, map[string]float64{"converge-s": median(starts), "median-reroute-ms": median(gaps), "worst-reroute-ms": slices.Max(gaps)})
 		})
@@ -79,20 +79,20 @@ func (l benchLab) rerouteGaps(failures int) (gaps []float64) {
 		for _, wait := range waits {
 			gap = max(gap, wait(sender, last).Gap)
 		}
-		must(l.b, stop())
+		testenv.Must(l.b, stop())
 		return gap
 	}
 	watch(func() {})
 	_, bits, err := l.TreeInUse(ctx, source.Attach[0].Router, group.Addr())
-	must(l.b, err)
+	testenv.Must(l.b, err)
 	for i, link := range t.Links {
 		if used := slices.Contains(bits, link.Ends[0].BP) || slices.Contains(bits, link.Ends[1].BP); !used || isBridge(t, i) || len(gaps) == failures {
 			continue
 		}
 		failure := lab.Failure{Node: link.Ends[0].Router, Peer: link.Ends[1].Router}
-		gaps = append(gaps, milliseconds(watch(func() { must(l.b, l.Fail(ctx, failure)) })))
-		must(l.b, l.Heal(ctx, failure))
-		must(l.b, l.WaitReady(ctx))
+		gaps = append(gaps, milliseconds(watch(func() { testenv.Must(l.b, l.Fail(ctx, failure)) })))
+		testenv.Must(l.b, l.Heal(ctx, failure))
+		testenv.Must(l.b, l.WaitReady(ctx))
 	}
 	return gaps
 }

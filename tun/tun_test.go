@@ -19,13 +19,6 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func tryOpen(ns *netns.Namespace, options tun.Options) (device *tun.Device, err error) {
 	err = ns.Do(func() error { device, err = tun.Open(options); return err })
 	return device, err
@@ -37,11 +30,11 @@ func open(t *testing.T, options tun.Options) (*netns.Namespace, *tun.Device, net
 	ns := testenv.NewNamespace(t)
 	options.Name, options.Quiet = "dev%d", true
 	device, err := tryOpen(ns, options)
-	must(t, err)
-	t.Cleanup(func() { must(t, device.Close()) })
-	must(t, ns.AddAddress(device.Name(), netip.MustParsePrefix("192.0.2.1/24")))
+	testenv.Must(t, err)
+	t.Cleanup(func() { testenv.Must(t, device.Close()) })
+	testenv.Must(t, ns.AddAddress(device.Name(), netip.MustParsePrefix("192.0.2.1/24")))
 	var conn net.Conn
-	must(t, ns.Do(func() error { conn, err = net.Dial("udp", "192.0.2.2:9"); return err }))
+	testenv.Must(t, ns.Do(func() error { conn, err = net.Dial("udp", "192.0.2.2:9"); return err }))
 	t.Cleanup(func() { conn.Close() })
 	return ns, device, conn
 }
@@ -49,7 +42,7 @@ func open(t *testing.T, options tun.Options) (*netns.Namespace, *tun.Device, net
 func sendNumbered(t *testing.T, conn net.Conn, count int) {
 	for i := range count {
 		_, err := conn.Write(binary.BigEndian.AppendUint32(nil, uint32(i)))
-		must(t, err)
+		testenv.Must(t, err)
 	}
 }
 
@@ -93,17 +86,17 @@ func TestWriteReachesASocketAndNothingAllocates(t *testing.T) {
 	}
 	allocations := testing.AllocsPerRun(100, func() {
 		_, err := queue.ReadBurst(arena, packets)
-		must(t, err)
+		testenv.Must(t, err)
 		p := packets[0] // swapping addresses and ports keeps the checksums right
 		swap(p[12:16], p[16:20])
 		swap(p[20:22], p[22:24])
-		must(t, queue.Write(p[:20], p[20:]))
+		testenv.Must(t, queue.Write(p[:20], p[20:]))
 	})
 	if allocations != 0 {
 		t.Errorf("%v allocations a packet", allocations)
 	}
 	reply := make([]byte, 10)
-	must(t, conn.SetReadDeadline(time.Now().Add(testenv.Patience)))
+	testenv.Must(t, conn.SetReadDeadline(time.Now().Add(testenv.Patience)))
 	if n, err := conn.Read(reply); err != nil || !bytes.Equal(reply[:n], []byte{0, 0, 0, 0}) {
 		t.Errorf("the socket got %x, %v", reply[:n], err)
 	}
@@ -120,9 +113,9 @@ func TestReadersLearnOfTheEnd(t *testing.T) {
 			}()
 		}
 		if errors.Is(want, tun.ErrDeleted) {
-			must(t, ns.DeleteLink(device.Name()))
+			testenv.Must(t, ns.DeleteLink(device.Name()))
 		} else {
-			must(t, device.Close())
+			testenv.Must(t, device.Close())
 		}
 		for i := range 3 {
 			if read, written := <-results, device.Queues()[i].Write(nil, make([]byte, 60)); !errors.Is(read, want) || !errors.Is(written, want) {
@@ -134,9 +127,9 @@ func TestReadersLearnOfTheEnd(t *testing.T) {
 
 func TestIproute2SeesTheSettingsAndChildrenDoNotHoldTheDevice(t *testing.T) {
 	ns, device, _ := open(t, tun.Options{MTU: 1400, Alias: "for tests", MAC: net.HardwareAddr{2, 0, 0, 0, 0, 9}})
-	must(t, device.SetMTU(1300))
+	testenv.Must(t, device.SetMTU(1300))
 	out, err := exec.Command(testenv.Tool(t, "ip"), "-n", ns.Name(), "link", "show", "dev0").CombinedOutput()
-	must(t, err)
+	testenv.Must(t, err)
 	for _, want := range []string{"MULTICAST,NOARP,UP", "mtu 1300", "qlen 8192", "alias for tests", "02:00:00:00:00:09"} {
 		if !strings.Contains(string(out), want) {
 			t.Errorf("no %q in %s", want, out)
@@ -146,15 +139,15 @@ func TestIproute2SeesTheSettingsAndChildrenDoNotHoldTheDevice(t *testing.T) {
 		t.Errorf("MAC is %x", device.MAC())
 	}
 	child := exec.Command("sleep", "60")
-	must(t, child.Start())
+	testenv.Must(t, child.Start())
 	defer func() { _, _ = child.Process.Kill(), child.Wait() }()
-	must(t, device.Close())
+	testenv.Must(t, device.Close())
 	testenv.Eventually(t, "the device to vanish", func() bool { return ns.SetUp("dev0") != nil })
 }
 
 func TestRefusals(t *testing.T) {
 	ns := testenv.NewNamespace(t)
-	must(t, exec.Command(testenv.Tool(t, "ip"), "-n", ns.Name(), "tuntap", "add", "theirs", "mode", "tap").Run())
+	testenv.Must(t, exec.Command(testenv.Tool(t, "ip"), "-n", ns.Name(), "tuntap", "add", "theirs", "mode", "tap").Run())
 	for want, options := range map[string]tun.Options{
 		"exists already":  {Name: "theirs"},
 		"Linux allows 15": {Name: "sixteen-letters!"},
@@ -167,7 +160,7 @@ func TestRefusals(t *testing.T) {
 			t.Errorf("%+v: got %v, want %q", options, err, want)
 		}
 	}
-	must(t, ns.SetUp("theirs"))
+	testenv.Must(t, ns.SetUp("theirs"))
 	if ns.SetUp("a") == nil {
 		t.Error("a failed Open left its device")
 	}

@@ -15,15 +15,15 @@ import (
 
 func TestCaptureReadsAsInGopacket(t *testing.T) {
 	file, err := os.Open(testenv.Shared(t, "vectors/tcpdump/bfd-multihop.pcap"))
-	must(t, err)
+	testenv.Must(t, err)
 	defer file.Close()
 	capture, err := pcapgo.NewReader(file)
-	must(t, err)
+	testenv.Must(t, err)
 	count := 0
 	for frame := range gopacket.NewPacketSource(capture, layers.LinkTypeEthernet).Packets() {
 		data := frame.TransportLayer().LayerPayload()
 		var judge layers.BFD
-		must(t, judge.DecodeFromBytes(data, gopacket.NilDecodeFeedback))
+		testenv.Must(t, judge.DecodeFromBytes(data, gopacket.NilDecodeFeedback))
 		want := Packet{
 			State: Up, Diagnostic: Diagnostic(judge.Diagnostic), Multiplier: uint8(judge.DetectMultiplier),
 			Mine: Discriminator(judge.MyDiscriminator), Yours: Discriminator(judge.YourDiscriminator),
@@ -44,7 +44,7 @@ var sample = Packet{State: Up, Multiplier: 3, Mine: 1, Yours: 2, DesiredTX: inte
 
 func TestDiscards(t *testing.T) {
 	_, err := Parse(sample)
-	must(t, err)
+	testenv.Must(t, err)
 	for name, edit := range map[string][2]byte{
 		"version": {0, 0}, "authentication": {1, 0xc4}, "multipoint": {1, 0xc1}, "multiplier": {2, 0},
 		"short": {3, 23}, "long": {3, 25}, "my discriminator": {7, 0}, "your discriminator": {11, 0},

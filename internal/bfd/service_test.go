@@ -19,13 +19,6 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // station is a service on one end of a veth, with a session for each kind of address.
 type station struct {
 	*Service
@@ -43,16 +36,16 @@ func stations(t *testing.T) (a, b *station) {
 		s.Service = NewService(slog.New(slog.DiscardHandler), func() { s.changes.Add(1) })
 		t.Cleanup(func() { s.Close(false) })
 		pair[i], ends[i] = s, netns.End{Namespace: s.ns, Name: "eth0"}
-		must(t, s.ns.Sysctl("net/ipv6/conf/default/addr_gen_mode", "1"))
+		testenv.Must(t, s.ns.Sysctl("net/ipv6/conf/default/addr_gen_mode", "1"))
 		for _, network := range []string{"10.0.0.", "2001:db8::", "fe80::"} {
 			own := netip.MustParseAddr(network + "12"[i:i+1])
 			ends[i].Addrs = append(ends[i].Addrs, netip.PrefixFrom(own, own.BitLen()-8))
 			s.peers = append(s.peers, netip.MustParseAddr(network+"21"[i:i+1]))
 		}
 	}
-	must(t, netns.AddVeth(ends[0], ends[1], 0))
+	testenv.Must(t, netns.AddVeth(ends[0], ends[1], 0))
 	for _, s := range pair {
-		must(t, s.ns.Do(func() error {
+		testenv.Must(t, s.ns.Do(func() error {
 			port, err := net.InterfaceByName("eth0")
 			if err == nil {
 				s.index = port.Index
@@ -81,10 +74,10 @@ func (s *station) await(want Status) {
 func TestService(t *testing.T) {
 	t.Parallel()
 	a, b := stations(t)
-	must(t, a.set(50*time.Millisecond))
+	testenv.Must(t, a.set(50*time.Millisecond))
 	a.await(down)
 	for _, adminDown := range []bool{true, false} {
-		must(t, b.set(50*time.Millisecond))
+		testenv.Must(t, b.set(50*time.Millisecond))
 		a.await(up)
 		b.await(up)
 		b.Close(adminDown)
@@ -95,10 +88,10 @@ func TestService(t *testing.T) {
 
 func TestSteadySessionsShareOneWakeUpAndDoNotAllocate(t *testing.T) {
 	a, b := stations(t)
-	must(t, b.set(50*time.Millisecond))
+	testenv.Must(t, b.set(50*time.Millisecond))
 	for peers, n := a.peers, 1; n <= len(peers); n++ { // one by one, so that they start out of step
 		a.peers = peers[:n]
-		must(t, a.set(50*time.Millisecond))
+		testenv.Must(t, a.set(50*time.Millisecond))
 		a.await(up)
 	}
 	testenv.Eventually(t, "the sessions to send together", func() bool {
@@ -137,13 +130,13 @@ func TestPortIsHeldOnlyWhileThereAreSessions(t *testing.T) {
 		rival, err = net.ListenPacket("udp4", ":3784")
 		return err
 	}
-	must(t, a.ns.Do(take))
+	testenv.Must(t, a.ns.Do(take))
 	if err := a.set(time.Second); err == nil || !strings.Contains(err.Error(), "3784") || len(a.sessions) != 0 {
 		t.Errorf("with the port taken: %v", err)
 	}
 	rival.Close()
 	testenv.Eventually(t, "the port to be free", func() bool { return a.set(time.Second) == nil })
-	must(t, a.Set(nil))
+	testenv.Must(t, a.Set(nil))
 	testenv.Eventually(t, "the port to be free again", func() bool { return a.ns.Do(take) == nil })
 	rival.Close()
 }
@@ -151,26 +144,26 @@ func TestPortIsHeldOnlyWhileThereAreSessions(t *testing.T) {
 func TestPacketsThatCrossedARouterAreIgnored(t *testing.T) {
 	a, b := stations(t)
 	a.peers = a.peers[:1]
-	must(t, a.set(time.Second))
+	testenv.Must(t, a.set(time.Second))
 	var socket net.PacketConn
-	must(t, b.ns.Do(func() (err error) {
+	testenv.Must(t, b.ns.Do(func() (err error) {
 		socket, err = net.ListenPacket("udp4", ":3784")
 		return err
 	}))
 	defer socket.Close()
 	for _, ttl := range []int{254, 255} {
-		must(t, ipv4.NewPacketConn(socket).SetTTL(ttl))
+		testenv.Must(t, ipv4.NewPacketConn(socket).SetTTL(ttl))
 		p := Packet{State: Down, Multiplier: 100, Mine: Discriminator(ttl), DesiredTX: time.Second, RequiredRX: time.Second, Poll: true}
 		_, err := socket.WriteTo(p.Append(nil), &net.UDPAddr{IP: b.peers[0].AsSlice(), Port: int(singleHopPort)})
-		must(t, err)
+		testenv.Must(t, err)
 		// An answer to the first would be among the next two packets.
-		must(t, socket.SetReadDeadline(time.Now().Add(testenv.Patience)))
+		testenv.Must(t, socket.SetReadDeadline(time.Now().Add(testenv.Patience)))
 		var answer Packet
 		for range 2 {
 			a.Reset(a.index)
 			data := make([]byte, packetLen)
 			_, from, err := socket.ReadFrom(data)
-			must(t, err)
+			testenv.Must(t, err)
 			if answer, err = Parse(data); err != nil || from.(*net.UDPAddr).Port < firstSourcePort || answer.Yours == 254 {
 				t.Fatalf("%+v from %v: %v", answer, from, err)
 			}
@@ -184,20 +177,20 @@ func TestMultihopAgainstFRRBehindARouter(t *testing.T) {
 	needFRR(t)
 	a, router := stations(t)
 	far, prefixes := testenv.NewNamespace(t), func(s string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(s)} }
-	must(t, netns.AddVeth(netns.End{Namespace: router.ns, Name: "eth1", Addrs: prefixes("10.0.1.2/24")}, netns.End{Namespace: far, Name: "eth0", Addrs: prefixes("10.0.1.3/24")}, 0))
-	must(t, router.ns.Sysctl("net/ipv4/ip_forward", "1"))
-	must(t, a.ns.AddRoute("eth0", prefixes("10.0.1.0/24")[0], netip.MustParseAddr("10.0.0.2")))
-	must(t, far.AddRoute("eth0", prefixes("10.0.0.0/24")[0], netip.MustParseAddr("10.0.1.2")))
-	t.Cleanup(func() { must(t, frr.Stop(far.Name())) })
-	must(t, frr.Start(far.Name(), frr.BFDD, "bfd\n peer 10.0.0.1 multihop local-address 10.0.1.3\n exit\n"))
+	testenv.Must(t, netns.AddVeth(netns.End{Namespace: router.ns, Name: "eth1", Addrs: prefixes("10.0.1.2/24")}, netns.End{Namespace: far, Name: "eth0", Addrs: prefixes("10.0.1.3/24")}, 0))
+	testenv.Must(t, router.ns.Sysctl("net/ipv4/ip_forward", "1"))
+	testenv.Must(t, a.ns.AddRoute("eth0", prefixes("10.0.1.0/24")[0], netip.MustParseAddr("10.0.0.2")))
+	testenv.Must(t, far.AddRoute("eth0", prefixes("10.0.0.0/24")[0], netip.MustParseAddr("10.0.1.2")))
+	t.Cleanup(func() { testenv.Must(t, frr.Stop(far.Name())) })
+	testenv.Must(t, frr.Start(far.Name(), frr.BFDD, "bfd\n peer 10.0.0.1 multihop local-address 10.0.1.3\n exit\n"))
 	a.index, a.peers = 0, []netip.Addr{netip.MustParseAddr("10.0.1.3")}
 	for _, multihop := range []bool{false, true} {
-		must(t, a.ns.Do(func() error {
+		testenv.Must(t, a.ns.Do(func() error {
 			return a.Set([]Peer{{Addr: a.peers[0], Interval: 100 * time.Millisecond, Multiplier: 10, Multihop: multihop}})
 		}))
 	}
 	a.await(up)
-	must(t, router.ns.Sysctl("net/ipv4/ip_forward", "0"))
+	testenv.Must(t, router.ns.Sysctl("net/ipv4/ip_forward", "0"))
 	a.await(failed)
 }
 
@@ -213,13 +206,13 @@ func TestAgainstFRR(t *testing.T) {
 	needFRR(t)
 	a, b := stations(t)
 	name := b.ns.Name()
-	t.Cleanup(func() { must(t, frr.Stop(name)) })
+	t.Cleanup(func() { testenv.Must(t, frr.Stop(name)) })
 	configuration := "bfd\n"
 	for i, addr := range b.peers {
 		configuration += " peer " + addr.String() + " local-address " + a.peers[i].String() + " interface eth0\n" +
 			"  receive-interval 50\n  transmit-interval 50\n  detect-multiplier 10\n exit\n"
 	}
-	must(t, frr.Start(name, frr.BFDD, configuration))
+	testenv.Must(t, frr.Start(name, frr.BFDD, configuration))
 	frrSees := func(status string, milliseconds int) {
 		t.Helper()
 		testenv.Eventually(t, "FRR to see us "+status, func() bool {
@@ -240,15 +233,15 @@ func TestAgainstFRR(t *testing.T) {
 		})
 	}
 	for _, milliseconds := range []int{100, 200, 80} {
-		must(t, a.set(time.Duration(milliseconds)*time.Millisecond))
+		testenv.Must(t, a.set(time.Duration(milliseconds)*time.Millisecond))
 		a.await(up)
 		frrSees("up", milliseconds)
 	}
 	a.Close(true)
 	frrSees("down", 1000)
-	must(t, a.set(100*time.Millisecond))
+	testenv.Must(t, a.set(100*time.Millisecond))
 	a.await(up)
 	frrSees("up", 100)
-	must(t, frr.Kill(name, frr.BFDD))
+	testenv.Must(t, frr.Kill(name, frr.BFDD))
 	a.await(failed)
 }

@@ -18,6 +18,7 @@ import (
 	"bierte/internal/capture"
 	"bierte/internal/cli"
 	"bierte/internal/decode"
+	"bierte/internal/testenv"
 )
 
 func TestText(t *testing.T) {
@@ -91,7 +92,7 @@ func TestALiveCaptureShowsEachFrameAtOnce(t *testing.T) {
 	defer tcpdump.Close()
 	go cli.Run(context.Background(), cli.Env{Stdin: stdin, Stdout: stdout, Stderr: stdout}, []string{"-j", "decode", "-"})
 	_, err := tcpdump.Write(pcap(t, layers.LinkTypeEthernet, sampleFrames()[0]))
-	must(t, err)
+	testenv.Must(t, err)
 	if line, err := bufio.NewReader(screen).ReadString('\n'); !strings.HasPrefix(line, `{"frame":1,`) {
 		t.Errorf("%q, %v", line, err)
 	}

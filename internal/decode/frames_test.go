@@ -24,14 +24,8 @@ import (
 	"bierte/internal/hello"
 	"bierte/internal/membership"
 	"bierte/internal/overlay"
+	"bierte/internal/testenv"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func ethernet(etherType uint16, payload ...[]byte) []byte {
 	return append([]byte{2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, byte(etherType >> 8), byte(etherType)}, slices.Concat(payload...)...)
@@ -94,22 +88,22 @@ func sampleFrames() [][]byte {
 func pcap(t testing.TB, link layers.LinkType, frames ...[]byte) []byte {
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
-	must(t, w.WriteFileHeader(65535, link))
+	testenv.Must(t, w.WriteFileHeader(65535, link))
 	for _, frame := range frames {
-		must(t, w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Date(2026, 1, 1, 12, 0, 0, 0, time.Local), CaptureLength: len(frame), Length: len(frame)}, frame))
+		testenv.Must(t, w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Date(2026, 1, 1, 12, 0, 0, 0, time.Local), CaptureLength: len(frame), Length: len(frame)}, frame))
 	}
 	return file.Bytes()
 }
 
 func readFile(t testing.TB, path string) []byte {
 	data, err := os.ReadFile(path)
-	must(t, err)
+	testenv.Must(t, err)
 	return data
 }
 
 func writeFile(t testing.TB, dir, name string, data []byte) string {
 	path := filepath.Join(dir, name)
-	must(t, os.WriteFile(path, data, 0o644))
+	testenv.Must(t, os.WriteFile(path, data, 0o644))
 	return path
 }
 
@@ -128,7 +122,7 @@ func records(t *testing.T, capture []byte, flags ...string) (all []decode.Record
 	}
 	for line := range strings.Lines(stdout) {
 		var r decode.Record
-		must(t, json.Unmarshal([]byte(line), &r))
+		testenv.Must(t, json.Unmarshal([]byte(line), &r))
 		all = append(all, r)
 	}
 	return all

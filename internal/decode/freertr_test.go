@@ -54,7 +54,7 @@ func TestFreeRtrPackets(t *testing.T) {
 		}
 		for _, row := range origin(t, name) {
 			frame, err := strconv.Atoi(row["Frame"])
-			must(t, err)
+			testenv.Must(t, err)
 			b := got[frame-1].BIER
 			compare(t, row, map[string]any{
 				"BIFT-id": b.BIFTID, "TC": b.TC, "TTL": b.TTL, "Nibble": b.Nibble, "BSL": b.BSL, "Entropy": fmt.Sprintf("%#x", b.Entropy),
@@ -109,7 +109,7 @@ func TestChosenCodePoints(t *testing.T) {
 func TestWiresharksPcapng(t *testing.T) {
 	path := testenv.Shared(t, "vectors/freertr/bier-eth.pcap")
 	converted, err := exec.Command(testenv.Tool(t, "editcap"), "-F", "pcapng", path, "-").Output()
-	must(t, err)
+	testenv.Must(t, err)
 	asText := cmp.Transformer("text", func(r decode.Record) string { return string(r.AppendText(nil)) })
 	if diff := cmp.Diff(records(t, readFile(t, path)), records(t, converted), asText); diff != "" {
 		t.Error(diff)

@@ -19,9 +19,9 @@ import (
 // tshark returns the given fields of each frame, as the dissector in packaging/wireshark sees them.
 func tshark(t *testing.T, capture []byte, fields ...string) []string {
 	dir, err := os.MkdirTemp("", "bierte-tshark") // t.TempDir is closed to other users
-	must(t, err)
+	testenv.Must(t, err)
 	defer os.RemoveAll(dir)
-	must(t, os.Chmod(dir, 0o755))
+	testenv.Must(t, os.Chmod(dir, 0o755))
 	script := readFile(t, filepath.Join(testenv.ModuleRoot(t), "packaging/wireshark/bierte.lua"))
 	cmd := exec.Command(testenv.Tool(t, "tshark"), "-n", "-T", "fields", "-E", "separator=|",
 		"-X", "lua_script:"+writeFile(t, dir, "bierte.lua", script), "-r", writeFile(t, dir, "capture.pcap", capture))

@@ -92,7 +92,7 @@ func TestISISWithFRR(t *testing.T) {
 	sites := chain(t, config.ISIS, 1700, "A", "F", "B", "G")
 	a, f, b, g := sites[0], sites[1], sites[2], sites[3]
 	stop := b.capture(t, 0)
-	must(t, g.AddAddress("lo", netip.MustParsePrefix("203.0.113.4/32")))
+	testenv.Must(t, g.AddAddress("lo", netip.MustParsePrefix("203.0.113.4/32")))
 	for n, s := range []*site{f, g} {
 		text := "interface lo\n ip router isis x\n isis passive\n"
 		for _, port := range s.local.Ports {
@@ -100,7 +100,7 @@ func TestISISWithFRR(t *testing.T) {
 		}
 		text = fmt.Sprintf("router isis x\n lsp-gen-interval 1\n spf-interval 1\n is-type level-2-only\n"+
 			" domain-password md5 sesame authenticate snp validate\n net 49.0002.0000.0000.000%d.00\n", n+1) + text
-		must(t, frr.Start(s.Name(), frr.ISISD, text))
+		testenv.Must(t, frr.Start(s.Name(), frr.ISISD, text))
 	}
 	a.local.Key, b.local.Key = "sesame", "sesame"
 	want := b.protect("192.0.2.3/32", 1,
@@ -128,8 +128,8 @@ func TestOSPFv3WithFRR(t *testing.T) {
 	sites := chain(t, config.OSPFv3, 1700, "A", "F", "B", "G")
 	a, f, b, g := sites[0], sites[1], sites[2], sites[3]
 	stop := b.capture(t, 0)
-	must(t, g.AddAddress("lo", netip.MustParsePrefix("2001:db8:4::4/128")))
-	must(t, f.AddAddress("lo", netip.MustParsePrefix("2001:db8:2::2/128")))
+	testenv.Must(t, g.AddAddress("lo", netip.MustParsePrefix("2001:db8:4::4/128")))
+	testenv.Must(t, f.AddAddress("lo", netip.MustParsePrefix("2001:db8:2::2/128")))
 	// One has a lower router id than ours and one a higher, so each role of the exchange meets FRR.
 	for s, id := range map[*site]string{f: "1.1.1.1", g: "222.2.2.2"} {
 		text := "router ospf6\n ospf6 router-id " + id + "\nexit\ninterface lo\n ipv6 ospf6 area 0\n"
@@ -137,7 +137,7 @@ func TestOSPFv3WithFRR(t *testing.T) {
 			text += "interface " + port.Name + "\n ipv6 ospf6 network point-to-point\n ipv6 ospf6 hello-interval 1\n" +
 				" ipv6 ospf6 dead-interval 4\n ipv6 ospf6 retransmit-interval 1\n ipv6 ospf6 area 0\n"
 		}
-		must(t, frr.Start(s.Name(), frr.OSPF6D, text))
+		testenv.Must(t, frr.Start(s.Name(), frr.OSPF6D, text))
 	}
 	want := b.protect("2001:db8::3/128", 1,
 		status.IGPLink{Neighbor: "1.1.1.1", BP: b.local.Ports[0].BP, State: status.IGPLinkOneWay},
@@ -176,7 +176,7 @@ func TestOSPFv2WithFRR(t *testing.T) {
 		for _, port := range s.local.Ports {
 			ports = append(ports, port.Name)
 		}
-		must(t, frr.StartOSPF(s.Name(), netip.AddrFrom4([4]byte{10, 255, 0, byte(s.local.BFRID)}), ports))
+		testenv.Must(t, frr.StartOSPF(s.Name(), netip.AddrFrom4([4]byte{10, 255, 0, byte(s.local.BFRID)}), ports))
 	}
 	for _, s := range sites {
 		startOSPF(s)
@@ -187,10 +187,10 @@ func TestOSPFv2WithFRR(t *testing.T) {
 	}
 	restartElsewhere(t, a, b, want)
 
-	must(t, frr.Kill(b.Name(), frr.OSPFD))
+	testenv.Must(t, frr.Kill(b.Name(), frr.OSPFD))
 	testenv.Eventually(t, "B to lose its link", func() bool { return b.usableLinks() == 0 })
 	b.local.Ports[1].Cost, want.Links[1].Cost = 9, 9 // so that nothing from before can pass for the new
-	must(t, b.speaker.Update(b.local))
+	testenv.Must(t, b.speaker.Update(b.local))
 	startOSPF(b)
 	testenv.Eventually(t, "B to regain its link", func() bool { return b.usableLinks() == 1 })
 	a.awaitRouter(t, want)
@@ -205,7 +205,7 @@ func TestOnlyLoopbackReachesTheAPI(t *testing.T) {
 	sites := chain(t, config.OSPFv2, 1500, "A", "B")
 	a, b := sites[0], sites[1]
 	var listener net.Listener
-	must(t, a.Do(func() (err error) { listener, err = net.Listen("tcp4", ":2607"); return err }))
+	testenv.Must(t, a.Do(func() (err error) { listener, err = net.Listen("tcp4", ":2607"); return err }))
 	defer listener.Close()
 	reaches := func(from *site, address string, patience time.Duration) bool {
 		return from.Do(func() error {

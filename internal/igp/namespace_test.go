@@ -40,8 +40,8 @@ func chain(t *testing.T, protocol config.Protocol, mtu int, names ...string) []*
 	var sites []*site
 	for n, name := range names {
 		s := &site{Namespace: testenv.NewNamespace(t), local: routerLocal(protocol, name, n+1)}
-		must(t, s.SetUp("lo"))
-		t.Cleanup(func() { must(t, frr.Stop(s.Name())) })
+		testenv.Must(t, s.SetUp("lo"))
+		t.Cleanup(func() { testenv.Must(t, frr.Stop(s.Name())) })
 		if sites = append(sites, s); n == 0 {
 			continue
 		}
@@ -52,9 +52,9 @@ func chain(t *testing.T, protocol config.Protocol, mtu int, names ...string) []*
 				netip.MustParsePrefix(fmt.Sprintf("10.0.%d.%d/24", n, i+1)), netip.MustParsePrefix(fmt.Sprintf("fe80::%d:%d/64", n, i+1)),
 			}
 		}
-		must(t, netns.AddVeth(ends[0], ends[1], mtu))
+		testenv.Must(t, netns.AddVeth(ends[0], ends[1], mtu))
 		for i, end := range ends {
-			must(t, end.Namespace.Do(func() error {
+			testenv.Must(t, end.Namespace.Do(func() error {
 				device, err := net.InterfaceByName(end.Name)
 				if err == nil {
 					port := Port{Name: end.Name, Index: device.Index, MAC: config.MAC(end.MAC), MTU: mtu, Addrs: end.Addrs, Up: true, BP: encap.BP{SI: 1, Bit: encap.Bit(2*n + i)}}
@@ -67,17 +67,10 @@ func chain(t *testing.T, protocol config.Protocol, mtu int, names ...string) []*
 	return sites
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func (s *site) speak(t *testing.T) {
 	t.Helper()
 	speaker, err := Start(Options{Enter: s.Do}, s.local)
-	must(t, err)
+	testenv.Must(t, err)
 	s.speaker = speaker
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -105,7 +98,7 @@ func (s *site) usableLinks() int {
 func (s *site) vtysh(t *testing.T, commands ...string) string {
 	t.Helper()
 	output, err := frr.Vtysh(s.Name(), commands...)
-	must(t, err)
+	testenv.Must(t, err)
 	return output
 }
 
@@ -122,7 +115,7 @@ func (s *site) capture(t *testing.T, port int) func() []string {
 	t.Helper()
 	tshark := testenv.Tool(t, "tshark")
 	var fd int
-	must(t, s.Do(func() (err error) {
+	testenv.Must(t, s.Do(func() (err error) {
 		if fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
 			return err
 		}
@@ -130,23 +123,23 @@ func (s *site) capture(t *testing.T, port int) func() []string {
 		return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: s.local.Ports[port].Index})
 	}))
 	t.Cleanup(func() { unix.Close(fd) })
-	must(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20))
+	testenv.Must(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20))
 	return func() []string {
 		file, err := os.Create(filepath.Join(t.TempDir(), "port.pcap"))
-		must(t, err)
+		testenv.Must(t, err)
 		defer file.Close()
 		writer, frame := pcapgo.NewWriter(file), make([]byte, 1<<16)
-		must(t, writer.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
+		testenv.Must(t, writer.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
 		for {
 			n, err := unix.Read(fd, frame)
 			if err != nil {
 				break
 			}
-			must(t, writer.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: n, Length: n}, frame[:n]))
+			testenv.Must(t, writer.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: n, Length: n}, frame[:n]))
 		}
 		filter := "(isis || ospf) && eth.src == " + net.HardwareAddr(s.local.Ports[port].MAC[:]).String()
 		output, err := exec.Command(tshark, "-n", "-r", file.Name(), "-Y", filter, "-V").Output()
-		must(t, err)
+		testenv.Must(t, err)
 		return strings.Split("\n"+string(output), "\nFrame ")[1:]
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"bierte/encap"
 	"bierte/internal/config"
 	"bierte/internal/igp/linkstate"
+	"bierte/internal/testenv"
 	"bierte/internal/topology"
 )
 
@@ -99,9 +100,9 @@ func (n *node) port(w *wire) *Port {
 // apply starts the node if it is stopped, and gives it its settings.
 func (s *simulation) apply(nodes ...*node) {
 	for _, n := range nodes {
-		must(s, n.local.Check())
+		testenv.Must(s, n.local.Check())
 		id, err := resolve(n.local.IGP, n.local.BFRID)
-		must(s, err)
+		testenv.Must(s, err)
 		if n.engine == nil {
 			n.engine = &engine{}
 		}

@@ -20,14 +20,14 @@ func TestSpeakersOverSockets(t *testing.T) {
 	var changes atomic.Int32
 	var err error
 	a.speaker, err = Start(Options{Enter: a.Do, Changed: func() { changes.Add(1) }}, a.local)
-	must(t, err)
+	testenv.Must(t, err)
 	defer a.speaker.Close()
 	b.speak(t)
 
 	for _, protocol := range builtIn {
 		a.local.Protocol, b.local.Protocol = protocol, protocol
-		must(t, a.speaker.Update(a.local))
-		must(t, b.speaker.Update(b.local))
+		testenv.Must(t, a.speaker.Update(a.local))
+		testenv.Must(t, b.speaker.Update(b.local))
 		testenv.Eventually(t, "a link by "+string(protocol), func() bool { return a.usableLinks() == 1 && b.usableLinks() == 1 })
 	}
 	before, self := a.speaker.Topology()
@@ -40,15 +40,15 @@ func TestSpeakersOverSockets(t *testing.T) {
 	if a.speaker.Update(bad) == nil {
 		t.Error("a link without a BFR-id is accepted")
 	}
-	must(t, a.speaker.Update(a.local))
+	testenv.Must(t, a.speaker.Update(a.local))
 	if after, _ := a.speaker.Topology(); after != before {
 		t.Error("the topology's pointer changed without cause")
 	}
 
 	// B's hold time is far away: only its last hello can tell A.
 	a.local.Hello, b.local.Hello = time.Hour, time.Hour
-	must(t, a.speaker.Update(a.local))
-	must(t, b.speaker.Update(b.local))
+	testenv.Must(t, a.speaker.Update(a.local))
+	testenv.Must(t, b.speaker.Update(b.local))
 	testenv.Eventually(t, "the link again", func() bool { return a.usableLinks() == 1 && b.usableLinks() == 1 })
 	seen := changes.Load()
 	b.speaker.Close()

@@ -20,17 +20,10 @@ import (
 // The scenarios in testscripts cover labs that run.
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func parse(t *testing.T, text string) *topology.Topology {
 	t.Helper()
 	parsed, err := topology.Parse("test.yaml", text)
-	must(t, err)
+	testenv.Must(t, err)
 	return parsed
 }
 
@@ -50,10 +43,10 @@ links:
   - {lan: y, ends: [A, B, D]}
 hosts: {h: [A]}`)}
 	files, err := examples.Files.ReadDir(".")
-	must(t, err)
+	testenv.Must(t, err)
 	for _, file := range files {
 		example, err := examples.Topology(file.Name())
-		must(t, err)
+		testenv.Must(t, err)
 		topologies = append(topologies, example)
 	}
 	for _, topo := range topologies {
@@ -144,9 +137,9 @@ func record(t *testing.T, fields string) (name, namespace string) {
 	t.Helper()
 	name, namespace = testenv.UniqueName(), testenv.NewNamespace(t).Name()
 	f, err := folderOf(name)
-	must(t, err)
-	must(t, os.Mkdir(string(f), 0o700))
-	must(t, os.WriteFile(f.path(stateFile), fmt.Appendf(nil, `{"namespaces": [%q], %s}`, namespace, fields), 0o600))
+	testenv.Must(t, err)
+	testenv.Must(t, os.Mkdir(string(f), 0o700))
+	testenv.Must(t, os.WriteFile(f.path(stateFile), fmt.Appendf(nil, `{"namespaces": [%q], %s}`, namespace, fields), 0o600))
 	return name, namespace
 }
 
@@ -161,7 +154,7 @@ func TestALabOfAnotherVersionIsRefusedButTornDown(t *testing.T) {
 	if _, err := Open(name); err == nil || !strings.Contains(err.Error(), "format 2") {
 		t.Errorf("Open: %v", err)
 	}
-	must(t, Down(t.Context(), name))
+	testenv.Must(t, Down(t.Context(), name))
 	if err := Down(t.Context(), name); !errors.Is(err, ErrNotFound) || exists(namespace) {
 		t.Errorf("after Down: %v; namespace left: %v", err, exists(namespace))
 	}
@@ -170,7 +163,7 @@ func TestALabOfAnotherVersionIsRefusedButTornDown(t *testing.T) {
 func TestSweepTakesOnlyAbandonedLabs(t *testing.T) {
 	t.Setenv(rundir.Variable, t.TempDir())
 	ended := exec.Command("true")
-	must(t, ended.Run())
+	testenv.Must(t, ended.Run())
 	for fields, stays := range map[string]bool{
 		`"version": 1`:                   false,
 		`"version": 2`:                   true,
@@ -186,7 +179,7 @@ func TestSweepTakesOnlyAbandonedLabs(t *testing.T) {
 	starting, namespace := record(t, `"version": 1`)
 	f, _ := folderOf(starting)
 	unlock, err := f.tryLock()
-	must(t, err)
+	testenv.Must(t, err)
 	defer unlock()
 	if sweep(t.Context()); !exists(namespace) {
 		t.Error("a lab that was starting was swept away")

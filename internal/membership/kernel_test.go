@@ -28,23 +28,16 @@ type wire struct {
 	index   int
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func networkOrder(n uint16) uint16 {
 	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, n))
 }
 
 func newWire(t *testing.T, kernel netns.End, m machine) *wire {
 	ours := testenv.NewNamespace(t)
-	must(t, ours.Sysctl("net/ipv6/conf/default/disable_ipv6", "1"))
-	must(t, netns.AddVeth(netns.End{Namespace: ours, Name: "eth0"}, kernel, 0))
+	testenv.Must(t, ours.Sysctl("net/ipv6/conf/default/disable_ipv6", "1"))
+	testenv.Must(t, netns.AddVeth(netns.End{Namespace: ours, Name: "eth0"}, kernel, 0))
 	w := &wire{t: t, kernel: kernel.Namespace, machine: m}
-	must(t, ours.Do(func() error {
+	testenv.Must(t, ours.Do(func() error {
 		port, err := net.InterfaceByName("eth0")
 		if err == nil {
 			w.index = port.Index
@@ -64,7 +57,7 @@ func (w *wire) send(out Output) {
 		} else {
 			to.Addr, to.Protocol = [8]byte{0x33, 0x33, packet[36], packet[37], packet[38], packet[39]}, networkOrder(unix.ETH_P_IPV6)
 		}
-		must(w.t, unix.Sendto(w.fd, packet, 0, to))
+		testenv.Must(w.t, unix.Sendto(w.fd, packet, 0, to))
 	}
 }
 
@@ -75,7 +68,7 @@ func (w *wire) until(what string, done func() bool) {
 		for n, err := unix.Read(w.fd, packet); err == nil; n, err = unix.Read(w.fd, packet) {
 			if IsControl(packet[:n]) {
 				out, err := w.machine.Receive(time.Now(), packet[:n])
-				must(w.t, err)
+				testenv.Must(w.t, err)
 				w.send(out)
 			}
 		}
@@ -85,11 +78,11 @@ func (w *wire) until(what string, done func() bool) {
 }
 
 func (w *wire) join(group, source netip.Addr) (socket net.PacketConn) {
-	must(w.t, w.kernel.Do(func() error {
+	testenv.Must(w.t, w.kernel.Do(func() error {
 		port, err := net.InterfaceByName("eth0")
-		must(w.t, err)
+		testenv.Must(w.t, err)
 		socket, err = net.ListenPacket([...]string{"udp4", "udp6"}[familyOf(group)], ":0")
-		must(w.t, err)
+		testenv.Must(w.t, err)
 		w.t.Cleanup(func() { socket.Close() })
 		var joiner interface {
 			JoinGroup(*net.Interface, net.Addr) error
@@ -124,7 +117,7 @@ func TestLinuxHosts(t *testing.T) {
 			addrs := []netip.Prefix{netip.MustParsePrefix("10.0.0.9/24"), netip.MustParsePrefix("fe80::9/64")}
 			w := newWire(t, netns.End{Namespace: host, Name: "eth0", Addrs: addrs}, q)
 			if c.host < c.router {
-				must(t, host.Sysctl([...]string{"net/ipv4/conf/eth0/force_igmp_version", "net/ipv6/conf/eth0/force_mld_version"}[c.family], fmt.Sprint(c.host)))
+				testenv.Must(t, host.Sysctl([...]string{"net/ipv4/conf/eth0/force_igmp_version", "net/ipv6/conf/eth0/force_mld_version"}[c.family], fmt.Sprint(c.host)))
 			}
 			group, source, want := numbered(asmGroups[c.family], 1), netip.Addr{}, Filter{Exclude: true}
 			if c.specific {
@@ -151,13 +144,13 @@ func TestLinuxHosts(t *testing.T) {
 
 func snoopingBridge(t *testing.T, m machine) (w *wire, table func() string) {
 	tool, ns := testenv.Tool(t, "bridge"), testenv.NewNamespace(t)
-	must(t, ns.AddBridge("br0", netns.BridgeOptions{Snooping: true}))
+	testenv.Must(t, ns.AddBridge("br0", netns.BridgeOptions{Snooping: true}))
 	return newWire(t, netns.End{Namespace: ns, Name: "port", Bridge: "br0"}, m), func() string {
 		var out strings.Builder
 		cmd := exec.Command(tool, "-d", "mdb", "show")
 		cmd.Stdout = &out
-		must(t, ns.Start(cmd))
-		must(t, cmd.Wait())
+		testenv.Must(t, ns.Start(cmd))
+		testenv.Must(t, cmd.Wait())
 		return out.String()
 	}
 }

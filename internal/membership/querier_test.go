@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"bierte/internal/config"
+	"bierte/internal/testenv"
 )
 
 // TestStateTables covers every row of RFC 3376 sections 6.4.1 and 6.4.2. The
@@ -288,7 +289,7 @@ func TestSolicitationsAreAnsweredOnceASecond(t *testing.T) {
 	answers := 0
 	for now := start.Add(5 * time.Second); now.Before(start.Add(8 * time.Second)); now = now.Add(time.Second / 10) {
 		_, err := q.Receive(now, wrap(stations[igmp], allRouters[igmp], []byte{igmpSolicitation, 0, 0, 0}))
-		must(t, err)
+		testenv.Must(t, err)
 		answers += len(q.Tick(now).Packets)
 	}
 	if answers != 3 {

@@ -19,13 +19,6 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 
 var addr, prefix = netip.MustParseAddr, netip.MustParsePrefix
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 type fixture struct {
 	*Watcher
 	t          testing.TB
@@ -34,11 +27,11 @@ type fixture struct {
 
 func newFixture(t testing.TB, buffer int) fixture {
 	f := fixture{t: t, near: testenv.NewNamespace(t), peer: testenv.NewNamespace(t)}
-	must(t, f.near.Do(func() (err error) {
+	testenv.Must(t, f.near.Do(func() (err error) {
 		f.Watcher, err = watch(t.Context(), slog.New(slog.DiscardHandler), buffer)
 		return err
 	}))
-	must(t, netns.AddVeth(
+	testenv.Must(t, netns.AddVeth(
 		netns.End{Namespace: f.near, Name: "eth0", Addrs: []netip.Prefix{prefix("192.0.2.1/24"), prefix("fd00::1/64")}},
 		netns.End{Namespace: f.peer, Name: "eth0", MAC: []byte{2, 0, 0, 0, 0, 2}, Addrs: []netip.Prefix{prefix("192.0.2.2/24"), prefix("fd00::2/64")}}, 1600))
 	f.await("the link", func(s *State) bool {
@@ -65,7 +58,7 @@ func TestFollowsALinkThroughItsLife(t *testing.T) {
 	f := newFixture(t, eventBuffer)
 	first := f.Snapshot()
 	<-f.Changed()
-	must(t, f.peer.SetDown("eth0"))
+	testenv.Must(t, f.peer.SetDown("eth0"))
 	f.await("carrier loss", func(s *State) bool { return !s.Links["eth0"].Carrier && s.Links["eth0"].Up })
 	<-f.Changed()
 	f.ip("link add br0 type bridge\nlink set eth0 master br0\nlink set eth0 nomaster\n" +
@@ -86,7 +79,7 @@ func TestResolveFindsNeighbours(t *testing.T) {
 	f := newFixture(t, eventBuffer)
 	index := f.Snapshot().Links["eth0"].Index
 	for _, neighbor := range []netip.Addr{addr("192.0.2.2"), addr("fd00::2")} {
-		must(t, f.near.Do(func() error { return Resolve(index, neighbor) }))
+		testenv.Must(t, f.near.Do(func() error { return Resolve(index, neighbor) }))
 		f.await("the neighbour", func(s *State) bool { mac, _ := s.Neighbor(index, neighbor); return mac == config.MAC{2, 0, 0, 0, 0, 2} })
 	}
 	f.ip("neigh del 192.0.2.2 dev eth0")
@@ -97,7 +90,7 @@ func TestSyncSeesRoutes(t *testing.T) {
 	f := newFixture(t, eventBuffer)
 	f.ip("route add default via 192.0.2.2\nroute add 10.0.0.0/8 via 192.0.2.2 mtu 1300\nroute add blackhole 10.9.0.0/16\n" +
 		"route add 10.8.0.0/16 dev lo table 7")
-	must(t, f.Sync())
+	testenv.Must(t, f.Sync())
 	s := f.Snapshot()
 	check := s.ReversePath(s.Links["eth0"].Index)
 	for to, want := range map[string]int{"198.51.100.1": 1600, "10.8.0.1": 1300, "10.9.0.1": 0, "fd00::5": 1600, "fd01::5": 0} {
@@ -164,7 +157,7 @@ func BenchmarkCarrierChange(b *testing.B) {
 		if up {
 			set = f.peer.SetUp
 		}
-		must(b, set("eth0"))
+		testenv.Must(b, set("eth0"))
 		for f.Snapshot().Links["eth0"].Carrier != up {
 			<-f.Changed()
 		}

@@ -32,9 +32,9 @@ func TestObjectMatchesItsSource(t *testing.T) {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	want, err := ebpf.LoadCollectionSpec(fresh)
-	must(t, err)
+	testenv.Must(t, err)
 	got, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
-	must(t, err)
+	testenv.Must(t, err)
 	if got.Programs[programName].Instructions.String() != want.Programs[programName].Instructions.String() ||
 		got.Maps["bierte_work"].ValueSize != want.Maps["bierte_work"].ValueSize {
 		t.Error(`bpf/transit.o is stale: run "go generate ./internal/offload"`)
@@ -43,9 +43,9 @@ func TestObjectMatchesItsSource(t *testing.T) {
 
 func TestLayoutsMatchTheProgram(t *testing.T) {
 	spec, err := btf.LoadSpecFromReader(bytes.NewReader(object))
-	must(t, err)
+	testenv.Must(t, err)
 	var layouts *btf.Union
-	must(t, spec.TypeByName("cell", &layouts))
+	testenv.Must(t, spec.TypeByName("cell", &layouts))
 	ours := []reflect.Type{
 		reflect.TypeFor[root](), reflect.TypeFor[bucket](), reflect.TypeFor[selector](),
 		reflect.TypeFor[word](), reflect.TypeFor[hop](), reflect.TypeFor[counter](),
@@ -164,7 +164,7 @@ func TestALongStreamIsCopiedAndCountedLikeAShortOne(t *testing.T) {
 		}
 	}
 	const unnoticed = 15
-	must(t, r.ns.DeleteLink("p4"))
+	testenv.Must(t, r.ns.DeleteLink("p4"))
 	refused := burst(1)
 	r.collect()
 	counted, drops := link.Hops[1].Counter.Load().Packets, link.Counters.Drops.Load()["queue-full"]
@@ -199,7 +199,7 @@ func TestTheNextProgramTakesOverWithoutAGap(t *testing.T) {
 	r.publish(false) // userspace would drop the stream
 	sent := r.stream(func(next func()) {
 		for _, hook := range []Hook{TCX, TCX, Clsact, Clsact, TCX, Clsact} {
-			must(t, r.program.Publish(tables, tables.Links))
+			testenv.Must(t, r.program.Publish(tables, tables.Links))
 			r.attach(hook)
 			next()
 			r.program.Close()
@@ -218,19 +218,19 @@ func TestDetachLeavesAnInterfaceAsItWas(t *testing.T) {
 	index := r.near[0]
 	hasClsact := func() bool {
 		qdiscs, err := netlink.QdiscList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}})
-		must(t, err)
+		testenv.Must(t, err)
 		return slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "clsact" })
 	}
-	must(t, r.ns.Do(func() error {
+	testenv.Must(t, r.ns.Do(func() error {
 		for _, usersQdisc := range []bool{false, true} {
 			if usersQdisc {
-				must(t, netlink.QdiscAdd(clsactOf(index)))
+				testenv.Must(t, netlink.QdiscAdd(clsactOf(index)))
 			}
 			for _, hook := range []Hook{TCX, Clsact} {
-				must(t, r.program.Attach(index, hook))
-				must(t, r.program.Attach(index, hook))
+				testenv.Must(t, r.program.Attach(index, hook))
+				testenv.Must(t, r.program.Attach(index, hook))
 				attached := Attached(index)
-				must(t, Detach(index))
+				testenv.Must(t, Detach(index))
 				if !attached || Attached(index) || hasClsact() != usersQdisc {
 					t.Errorf("%s, user's qdisc %v: attached %v, then %v with qdisc %v", hook, usersQdisc, attached, Attached(index), hasClsact())
 				}
@@ -246,12 +246,12 @@ func BenchmarkPublish(b *testing.B) {
 	for _, entries := range []int{10, 4000} {
 		b.Run(fmt.Sprint("entries=", entries), func(b *testing.B) {
 			program, err := Load()
-			must(b, err)
+			testenv.Must(b, err)
 			defer program.Close()
 			links := []*datapath.Link{tableOf(b, entries), tableOf(b, entries)}
 			for i := 0; b.Loop(); i++ {
 				chosen := links[i%2 : i%2+1]
-				must(b, program.Publish(&datapath.Tables{Links: chosen}, chosen))
+				testenv.Must(b, program.Publish(&datapath.Tables{Links: chosen}, chosen))
 			}
 		})
 	}
@@ -268,7 +268,7 @@ func tableOf(b *testing.B, size int) *datapath.Link {
 	}
 	var err error
 	link.BIFT, err = bift.New(256, entries)
-	must(b, err)
+	testenv.Must(b, err)
 	return link
 }
 
@@ -277,9 +277,9 @@ func BenchmarkLoad(b *testing.B) {
 	testenv.Root(b)
 	for b.Loop() {
 		program, err := Load()
-		must(b, err)
+		testenv.Must(b, err)
 		info, err := program.program.Info()
-		must(b, err)
+		testenv.Must(b, err)
 		verified, _ := info.VerifiedInstructions()
 		b.ReportMetric(float64(verified), "verified-instructions")
 		program.Close()

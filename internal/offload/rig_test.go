@@ -47,18 +47,11 @@ type rig struct {
 	delivered []string
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func load(t *testing.T) *Program {
 	t.Helper()
 	testenv.Root(t)
 	program, err := Load()
-	must(t, err)
+	testenv.Must(t, err)
 	return program
 }
 
@@ -67,15 +60,15 @@ func newRig(t *testing.T) *rig {
 	t.Cleanup(func() { r.program.Close() })
 	for i := range rigPorts {
 		name := fmt.Sprint("p", i)
-		must(t, netns.AddVeth(netns.End{Namespace: r.ns, Name: name, MAC: routerMAC[:]}, netns.End{Namespace: r.far, Name: name}, rigMTU))
+		testenv.Must(t, netns.AddVeth(netns.End{Namespace: r.ns, Name: name, MAC: routerMAC[:]}, netns.End{Namespace: r.far, Name: name}, rigMTU))
 		r.near[i], r.peers[i] = indexOf(t, r.ns, name), indexOf(t, r.far, name)
-		must(t, r.ns.Do(func() (err error) { r.outputs[i], err = datapath.OpenPortOutput(r.near[i]); return err }))
+		testenv.Must(t, r.ns.Do(func() (err error) { r.outputs[i], err = datapath.OpenPortOutput(r.near[i]); return err }))
 		t.Cleanup(func() { r.outputs[i].Close() })
 	}
 	r.plane = datapath.New(r)
-	must(t, r.ns.Do(r.plane.ListenCore))
+	testenv.Must(t, r.ns.Do(r.plane.ListenCore))
 	t.Cleanup(r.plane.Close)
-	must(t, r.far.Do(func() (err error) {
+	testenv.Must(t, r.far.Do(func() (err error) {
 		r.socket, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, int(rawsock.NetworkOrder(unix.ETH_P_ALL)))
 		return errors.Join(err, rawsock.SetReceiveBuffer(r.socket, 256<<20))
 	}))
@@ -88,7 +81,7 @@ func newRig(t *testing.T) *rig {
 func indexOf(t *testing.T, ns *netns.Namespace, name string) int {
 	var iface *net.Interface
 	testenv.Eventually(t, name+" to carry frames", func() bool {
-		must(t, ns.Do(func() (err error) { iface, err = net.InterfaceByName(name); return err }))
+		testenv.Must(t, ns.Do(func() (err error) { iface, err = net.InterfaceByName(name); return err }))
 		return iface.Flags&net.FlagRunning != 0
 	})
 	return iface.Index
@@ -130,12 +123,12 @@ func (r *rig) connected(link *datapath.Link, port int) bift.Adjacency {
 func (r *rig) setBIFT(link *datapath.Link, entries ...bift.Entry) {
 	var err error
 	link.BIFT, err = bift.New(link.BSL, entries)
-	must(r.t, err)
+	testenv.Must(r.t, err)
 }
 
 func (r *rig) attach(hook Hook) {
 	for _, index := range r.near[:firstOutput] {
-		must(r.t, r.ns.Do(func() error { return r.program.Attach(index, hook) }))
+		testenv.Must(r.t, r.ns.Do(func() error { return r.program.Attach(index, hook) }))
 	}
 }
 
@@ -146,7 +139,7 @@ func (r *rig) publish(offloaded bool, links ...*datapath.Link) {
 	if !offloaded {
 		links = nil
 	}
-	must(r.t, r.program.Publish(tables, links))
+	testenv.Must(r.t, r.program.Publish(tables, links))
 }
 
 func frameOf(mpls bool, h encap.Header, sets encap.Sets, payload []byte) []byte {

@@ -14,17 +14,10 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func dirFor(t *testing.T, namespace string) Dir {
 	t.Helper()
 	dir, err := For(namespace)
-	must(t, err)
+	testenv.Must(t, err)
 	return dir
 }
 
@@ -35,10 +28,10 @@ func TestEveryWayIntoANamespaceFindsOneFolderAndANewNamespaceAnother(t *testing.
 	seen := map[Dir]bool{dirFor(t, ""): true}
 	for range 5 {
 		ns, err := netns.Create(name)
-		must(t, err)
+		testenv.Must(t, err)
 		byName, byPath := dirFor(t, name), dirFor(t, filepath.Join(NamesFolder, name))
 		var inside Dir
-		must(t, errors.Join(ns.Do(func() (err error) { inside, err = For(""); return err }), ns.Close(), netns.Delete(name)))
+		testenv.Must(t, errors.Join(ns.Do(func() (err error) { inside, err = For(""); return err }), ns.Close(), netns.Delete(name)))
 		if byName != inside || byPath != inside || seen[inside] {
 			t.Fatalf("by name %s, by path %s, from inside %s; earlier namespaces had %v", byName, byPath, inside, seen)
 		}
@@ -58,17 +51,17 @@ func TestSocketInAVeryLongPath(t *testing.T) {
 	t.Setenv(Variable, filepath.Join(t.TempDir(), strings.Repeat("long", 60), strings.Repeat("longer", 40)))
 	dir := dirFor(t, "")
 	lock, err := dir.Lock()
-	must(t, err)
+	testenv.Must(t, err)
 	listener, err := lock.Listen()
-	must(t, err)
+	testenv.Must(t, err)
 	defer listener.Close()
 	conn, err := dir.Dial()
-	must(t, err)
+	testenv.Must(t, err)
 	conn.Close()
 	if _, err := dir.Lock(); !errors.Is(err, ErrLocked) || dir.PID() != os.Getpid() {
 		t.Errorf("a second lock gave %v, and the owner is %d", err, dir.PID())
 	}
-	must(t, lock.Remove())
+	testenv.Must(t, lock.Remove())
 	if exists(string(dir)) {
 		t.Error("the folder is still there")
 	}
@@ -77,13 +70,13 @@ func TestSocketInAVeryLongPath(t *testing.T) {
 func TestBaseThatOthersCanWriteToMustBeSticky(t *testing.T) {
 	base := t.TempDir()
 	t.Setenv(Variable, base)
-	must(t, os.Chmod(base, 0o777))
+	testenv.Must(t, os.Chmod(base, 0o777))
 	if _, err := Base(); err == nil || !strings.Contains(err.Error(), "other users can write") {
 		t.Errorf("mode 777: %v", err)
 	}
-	must(t, os.Chmod(base, 0o777|fs.ModeSticky))
+	testenv.Must(t, os.Chmod(base, 0o777|fs.ModeSticky))
 	dir := dirFor(t, "")
-	must(t, os.Symlink(t.TempDir(), string(dir)))
+	testenv.Must(t, os.Symlink(t.TempDir(), string(dir)))
 	if _, err := For(""); err == nil {
 		t.Error("a link was accepted as the namespace's folder")
 	}
@@ -94,7 +87,7 @@ func TestFoldersOfAnotherUserAreRefused(t *testing.T) {
 	const nobody = 65534
 	mine, theirs := t.TempDir(), t.TempDir()
 	link := filepath.Join(t.TempDir(), "link")
-	must(t, errors.Join(os.Chown(theirs, nobody, nobody), os.Symlink(mine, link), os.Lchown(link, nobody, nobody)))
+	testenv.Must(t, errors.Join(os.Chown(theirs, nobody, nobody), os.Symlink(mine, link), os.Lchown(link, nobody, nobody)))
 	for _, base := range []string{theirs, link} {
 		t.Setenv(Variable, base)
 		if _, err := For(""); err == nil || !strings.Contains(err.Error(), "another user") {
@@ -103,7 +96,7 @@ func TestFoldersOfAnotherUserAreRefused(t *testing.T) {
 	}
 	t.Setenv(Variable, mine)
 	dir := dirFor(t, "")
-	must(t, errors.Join(os.Mkdir(string(dir), 0o700), os.Chown(string(dir), nobody, nobody)))
+	testenv.Must(t, errors.Join(os.Mkdir(string(dir), 0o700), os.Chown(string(dir), nobody, nobody)))
 	_, findErr := For("")
 	_, lockErr := dir.Lock()
 	if !errors.Is(findErr, fs.ErrPermission) || !errors.Is(lockErr, fs.ErrPermission) {
@@ -117,10 +110,10 @@ func TestSweepRemovesOnlyWhatNoDaemonCanNeed(t *testing.T) {
 	own := dirFor(t, "")
 	prepare := func(dir Dir, anchor string) *Lock {
 		lock, err := dir.Lock()
-		must(t, err)
-		must(t, WriteFile(dir.join(pidName), nil))
+		testenv.Must(t, err)
+		testenv.Must(t, WriteFile(dir.join(pidName), nil))
 		if anchor != "" {
-			must(t, errors.Join(WriteFile(filepath.Join(names, anchor), nil), lock.SetAnchor(filepath.Join(names, anchor))))
+			testenv.Must(t, errors.Join(WriteFile(filepath.Join(names, anchor), nil), lock.SetAnchor(filepath.Join(names, anchor))))
 		}
 		return lock
 	}
@@ -130,7 +123,7 @@ func TestSweepRemovesOnlyWhatNoDaemonCanNeed(t *testing.T) {
 		prepare(dir, anchor).Release()
 	}
 	defer prepare(running, "going").Release()
-	must(t, errors.Join(os.Remove(filepath.Join(names, "gone")), os.Remove(filepath.Join(names, "going"))))
+	testenv.Must(t, errors.Join(os.Remove(filepath.Join(names, "gone")), os.Remove(filepath.Join(names, "going"))))
 	lock := prepare(own, "")
 	defer lock.Release()
 	lock.Sweep()

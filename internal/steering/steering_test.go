@@ -19,13 +19,6 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 type fixture struct {
 	*Table
 	t            *testing.T
@@ -36,24 +29,24 @@ type fixture struct {
 
 func newFixture(t *testing.T, flags nftables.TableFlags) *fixture {
 	f := &fixture{t: t, router: testenv.NewNamespace(t), host: testenv.NewNamespace(t)}
-	must(t, f.router.Do(func() (err error) {
+	testenv.Must(t, f.router.Do(func() (err error) {
 		f.tap, err = tun.Open(tun.Options{Name: "tap0", Quiet: true})
-		must(t, err)
+		testenv.Must(t, err)
 		f.Table, err = open(slog.Default(), flags)
 		return err
 	}))
 	watchdog := time.AfterFunc(testenv.Patience, func() { f.tap.Close() })
 	t.Cleanup(func() { watchdog.Stop(); f.Close(); f.tap.Close() })
 	f.rule = f.addPort("eth0", netip.MustParsePrefix("192.0.2.2/24"), netip.MustParsePrefix("fd00::2/64"))
-	must(t, f.host.AddRoute("eth0", netip.MustParsePrefix("0.0.0.0/0"), netip.Addr{}))
-	must(t, f.Set([]Rule{f.rule}))
+	testenv.Must(t, f.host.AddRoute("eth0", netip.MustParsePrefix("0.0.0.0/0"), netip.Addr{}))
+	testenv.Must(t, f.Set([]Rule{f.rule}))
 	return f
 }
 
 func (f *fixture) addPort(name string, addrs ...netip.Prefix) Rule {
-	must(f.t, netns.AddVeth(netns.End{Namespace: f.router, Name: name}, netns.End{Namespace: f.host, Name: name, Addrs: addrs}, 0))
+	testenv.Must(f.t, netns.AddVeth(netns.End{Namespace: f.router, Name: name}, netns.End{Namespace: f.host, Name: name, Addrs: addrs}, 0))
 	rule := Rule{Port: name, TapIndex: f.tap.Index()}
-	must(f.t, f.router.Do(func() error {
+	testenv.Must(f.t, f.router.Do(func() error {
 		port, err := net.InterfaceByName(name)
 		if err == nil {
 			rule.PortIndex = port.Index
@@ -83,7 +76,7 @@ func (f *fixture) expect(want string) {
 	arena, frames := make([]byte, tun.MaxFrame), make([][]byte, 1)
 	for {
 		_, err := f.tap.Queues()[0].ReadBurst(arena, frames)
-		must(f.t, err)
+		testenv.Must(f.t, err)
 		if _, got, ok := strings.Cut(string(frames[0]), "text:"); ok {
 			if got != want {
 				f.t.Fatalf("steered %q, want %q", got, want)
@@ -96,7 +89,7 @@ func (f *fixture) expect(want string) {
 func (f *fixture) nft(args ...string) string {
 	cmd := exec.Command(testenv.Tool(f.t, "nft"), args...)
 	var out []byte
-	must(f.t, f.router.Do(func() (err error) { out, err = cmd.CombinedOutput(); return err }))
+	testenv.Must(f.t, f.router.Do(func() (err error) { out, err = cmd.CombinedOutput(); return err }))
 	return string(out)
 }
 
@@ -107,12 +100,12 @@ func TestSteersMulticastOnly(t *testing.T) {
 		f.send(group, group)
 		f.expect(group)
 	}
-	must(t, f.Set(nil))
+	testenv.Must(t, f.Set(nil))
 	f.send("239.1.1.1", "while off")
-	must(t, f.Set([]Rule{f.rule}))
+	testenv.Must(t, f.Set([]Rule{f.rule}))
 	f.send("239.1.1.1", "on again")
 	f.expect("on again")
-	must(t, f.Close())
+	testenv.Must(t, f.Close())
 	if left := f.nft("list", "ruleset"); left != "" {
 		t.Errorf("Close left %s", left)
 	}
@@ -138,7 +131,7 @@ func TestOtherPortsChangeWithoutLoss(t *testing.T) {
 		f.send("239.1.1.1", fmt.Sprint(i))
 		f.expect(fmt.Sprint(i))
 	}
-	must(t, <-done)
+	testenv.Must(t, <-done)
 	if chains := strings.Count(f.nft("list", "ruleset"), "hook ingress"); chains != len(rules) {
 		t.Errorf("%d chains, want %d", chains, len(rules))
 	}

@@ -157,3 +157,11 @@ func NewNamespace(t testing.TB) *netns.Namespace {
 	}
 	return ns
 }
+
+// Must ends the test if err is not nil.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
