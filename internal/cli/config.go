@@ -97,12 +97,7 @@ func checkIGP(l *config.Link) error {
 	if l.IGP == nil {
 		return nil
 	}
-	local := igp.Local{IGP: *l.IGP, SubDomain: l.SubDomain, BSL: l.BSL, BFRID: l.BFRID, BIFTID: l.Accepted().For(0), MaxSI: l.MaxSI}
-	for _, port := range l.Ports {
-		if !port.BP.IsZero() {
-			local.Ports = append(local.Ports, igp.Port{Name: port.Name, BP: port.BP, Cost: port.Cost})
-		}
-	}
+	local := igp.LocalOf(l)
 	return local.Check()
 }
 

@@ -15,8 +15,10 @@ import (
 )
 
 const (
-	port     = 5001
-	count    = 1000
+	port  = 5001
+	count = 1000
+	// window is how far the sender runs ahead. Without root, socket buffers are too small for a stalled router to catch up on more.
+	window   = 50
 	interval = 250 * time.Microsecond
 )
 
@@ -54,12 +56,14 @@ func (d *demo) sendAndCount(ctx context.Context, a *audience, wanted []string, w
 	if err := errors.Join(a.awaitFlow(ctx, wanted), whenFlowing()); err != nil {
 		return err
 	}
-	if err := a.sender.Run(ctx, interval, count); err != nil {
-		return err
-	}
-	// If the last datagram never comes, the table shows it.
-	for _, router := range wanted {
-		_, _ = a.receivers[router].Await(ctx, a.sender.ID, count-1)
+	for a.sender.Sent() < count && ctx.Err() == nil {
+		if err := a.sender.Run(ctx, interval, window); err != nil {
+			return err
+		}
+		// If the window's last datagram never comes, the table shows it.
+		for _, router := range wanted {
+			_, _ = a.receivers[router].Await(ctx, a.sender.ID, a.sender.Sent()-1)
+		}
 	}
 	if err := a.awaitFlow(ctx, wanted); errors.Is(err, context.Canceled) {
 		return err

@@ -15,12 +15,11 @@ import (
 	"os/user"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/vishvananda/netns"
+	"bierte/netns"
 )
 
 // Daemon is one of FRR's programs.
@@ -168,30 +167,12 @@ func answers(ctx context.Context, socket string) bool {
 }
 
 func runInside(namespace string, cmd *exec.Cmd) error {
-	target, err := netns.GetFromName(namespace)
+	ns, err := netns.Open(namespace)
 	if err != nil {
 		return err
 	}
-	defer target.Close()
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		home, err := netns.Get()
-		if err != nil {
-			done <- err
-			return
-		}
-		defer home.Close()
-		if err = netns.Set(target); err == nil {
-			err = cmd.Start()
-		}
-		// A thread that cannot return stays locked, and so ends with this goroutine.
-		if netns.Set(home) == nil {
-			runtime.UnlockOSThread()
-		}
-		done <- err
-	}()
-	if err := <-done; err != nil {
+	defer ns.Close()
+	if err := ns.Start(cmd); err != nil {
 		return err
 	}
 	return cmd.Wait()

@@ -59,6 +59,17 @@ func Check(c config.IGP) error {
 	return err
 }
 
+// LocalOf returns what the config of a link with an IGP says. The state of its ports is left for the caller to fill in.
+func LocalOf(link *config.Link) Local {
+	local := Local{IGP: *link.IGP, SubDomain: link.SubDomain, BSL: link.BSL, BFRID: link.BFRID, BIFTID: link.Accepted().For(0), MaxSI: link.MaxSI}
+	for _, port := range link.Ports {
+		if !port.BP.IsZero() {
+			local.Ports = append(local.Ports, Port{Name: port.Name, BP: port.BP, Cost: port.Cost, BFD: port.BFD})
+		}
+	}
+	return local
+}
+
 // Check also judges the numbers that must fit the IGPs' fields. Start and Update do the same.
 func (l *Local) Check() error {
 	if err := Check(l.IGP); err != nil {

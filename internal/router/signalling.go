@@ -84,20 +84,14 @@ func (l *link) updateIGP() error {
 }
 
 func (l *link) igpLocal() igp.Local {
-	c := &l.given
-	local := igp.Local{IGP: *c.IGP, SubDomain: c.SubDomain, BSL: c.BSL, BFRID: c.BFRID, BIFTID: c.Accepted().For(0), MaxSI: c.MaxSI}
+	local := igp.LocalOf(&l.given)
 	failed, unready := l.portHealth()
-	for _, given := range c.Ports {
-		if given.Role != config.Core {
-			continue
-		}
-		port := igp.Port{Name: given.Name, BP: given.BP, Cost: given.Cost, BFD: given.BFD}
-		if p := l.port(given.Name); p != nil {
+	for i := range local.Ports {
+		port := &local.Ports[i]
+		if p := l.port(port.Name); p != nil {
 			port.Index, port.MAC, port.MTU, port.Addrs = p.iface.Index, p.iface.MAC, p.iface.MTU, p.iface.Addrs
-			port.Up = p.hello != nil && !failed[given.Name]
-			port.Unready = unready[given.Name]
+			port.Up, port.Unready = p.hello != nil && !failed[port.Name], unready[port.Name]
 		}
-		local.Ports = append(local.Ports, port)
 	}
 	return local
 }
