@@ -83,6 +83,9 @@ func printPortItem(w io.Writer, p *status.Port, details bool) {
 	if details || p.RPF == "off" {
 		line = line.pair("rpf", p.RPF)
 	}
+	if details || p.Election == "off" {
+		line = line.pair("election", p.Election)
+	}
 	line = line.flag(p.Upstream, "upstream").pair("state", p.State).pair("mtu", nonZero(p.MTU)).pair("gateway", p.Gateway)
 	originPhrase(line, p.Origin, details).print(w, 0)
 	if p.Expiring.IsValid() {

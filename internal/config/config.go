@@ -147,6 +147,7 @@ type Port struct {
 	// Access ports only.
 	KeepTTL    bool
 	NoRPF      bool
+	NoElection bool  // ignore other gateways' hellos, which any host could forge
 	Upstream   bool  // join here what the domain wants, as a proxy (RFC 4605)
 	Priority   uint8 // the highest forwards on a LAN that gateways share
 	Membership Membership

@@ -36,7 +36,7 @@ func (p *port) serveControl(socket *portsock.Socket) {
 
 func (p *port) receiveHello(now time.Time, frame portsock.Frame) {
 	m, err := hello.Parse(frame.Payload)
-	if err == nil && p.hello != nil && frame.From != p.iface.MAC {
+	if err == nil && p.hello != nil && !p.config.NoElection && frame.From != p.iface.MAC {
 		err = p.hello.Receive(now, frame.From, m)
 	}
 	if err != nil && !errors.Is(err, hello.ErrForeign) {

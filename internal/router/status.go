@@ -107,6 +107,7 @@ func (l *link) portStatus() (ports []status.Port) {
 		}
 		if p.access() {
 			s.TTL, s.RPF = choose(p.config.KeepTTL, "keep", "decrement"), choose(p.config.NoRPF, "off", "on")
+			s.Election = choose(p.config.NoElection, "off", "on")
 			s.Upstream, s.Gateway = p.config.Upstream, p.gatewayState()
 			if !p.config.KeepTTL {
 				s.Expiring = p.expiring

@@ -57,6 +57,8 @@ var Port = &Table[config.Port]{
 			func(x *config.Port) *bool { return &x.KeepTTL }),
 		field("rpf", offOn, "access: check the reverse path of sources (default on)",
 			func(x *config.Port) *bool { return &x.NoRPF }),
+		field("election", offOn, "access: share the LAN with other gateways (default on)",
+			func(x *config.Port) *bool { return &x.NoElection }),
 		field("upstream", flag, "access: join here what the domain wants, as a proxy",
 			func(x *config.Port) *bool { return &x.Upstream }),
 		field("priority", number[uint8](0, 255), "access: the highest forwards on a shared LAN (default 0)",

@@ -77,8 +77,9 @@ type Port struct {
 	State  string `json:"state"` // "up", "down" or "absent"
 	MTU    int    `json:"mtu,omitempty"`
 
-	TTL      string `json:"ttl,omitempty"` // access: "keep" or "decrement"
-	RPF      string `json:"rpf,omitempty"` // access: "on" or "off"
+	TTL      string `json:"ttl,omitempty"`      // access: "keep" or "decrement"
+	RPF      string `json:"rpf,omitempty"`      // access: "on" or "off"
+	Election string `json:"election,omitempty"` // access: "on" or "off"
 	Upstream bool   `json:"upstream,omitempty"`
 	// Gateway is the port's part on its LAN: "forwarder", "idle", "standby" or "takeover".
 	Gateway   string     `json:"gateway,omitempty"`

@@ -186,6 +186,7 @@ func attachmentYAML(a Attachment) string {
 	m.add("priority", strconv.Itoa(int(a.Port.Priority)))
 	m.addIf(!a.Port.KeepTTL, "ttl", "decrement")
 	m.addIf(a.Port.NoRPF, "rpf", "off")
+	m.addIf(a.Port.NoElection, "election", "off")
 	m.addIf(a.Port.Upstream, "upstream", "on")
 	m.addMembership(a.Port.Membership)
 	return m.String()

@@ -38,7 +38,7 @@ func (p *parser) readHosts(n *yaml.Node) {
 func (p *parser) attachment(n *yaml.Node, priority uint8) Attachment {
 	f := fields{"router": n}
 	if p.is(n, yaml.MappingNode) {
-		f = p.fields(n, "an attachment", "router", "interface", "priority", "ttl", "rpf", "upstream", "membership")
+		f = p.fields(n, "an attachment", "router", "interface", "priority", "ttl", "rpf", "election", "upstream", "membership")
 		p.require(n, f, "an attachment", "router")
 	}
 	if f["priority"] != nil {
@@ -50,6 +50,7 @@ func (p *parser) attachment(n *yaml.Node, priority uint8) Attachment {
 		Role:       config.Access,
 		KeepTTL:    p.keepsTTL(f["ttl"], p.keepTTL),
 		NoRPF:      !p.flag(f["rpf"], "rpf", true),
+		NoElection: !p.flag(f["election"], "election", true),
 		Upstream:   p.flag(f["upstream"], "upstream", false),
 		Priority:   priority,
 		Membership: p.membership(f["membership"]),

@@ -41,7 +41,7 @@ links:
   - {ends: [A, B], cost: 10, bp: [6:4, none], interfaces: [eth0, auto], addresses: [10.0.0.1/30, 10.0.0.2/30], encap: [mpls, eth], down: yes}
   - {ends: [A, C], routed: true, addresses: ["2001:db8::1", "2001:db8::2"]}
 hosts:
-  h: {attach: [B, {router: C, interface: lan0, priority: 9, ttl: keep, rpf: off, upstream: on, membership: {max-groups: 2}}]}
+  h: {attach: [B, {router: C, interface: lan0, priority: 9, ttl: keep, rpf: off, election: off, upstream: on, membership: {max-groups: 2}}]}
 flows:
   - {from: A, group: 232.0.0.0/8, source: 10.1.0.0/16, to: [B, C], via: [C], avoid: [A/B], minimize: tree}
   - {from: A, group: "ff3e::1", bits: [6:4, 9]}
@@ -73,7 +73,7 @@ func TestEveryKey(t *testing.T) {
 		Hosts: []topology.Host{{Name: "h", Attach: []topology.Attachment{
 			{Router: "B", Port: config.Port{Name: "to-h", Role: config.Access, Priority: 1}},
 			{Router: "C", Port: config.Port{
-				Name: "lan0", Role: config.Access, Priority: 9, KeepTTL: true, NoRPF: true, Upstream: true, Membership: config.Membership{MaxGroups: 2},
+				Name: "lan0", Role: config.Access, Priority: 9, KeepTTL: true, NoRPF: true, NoElection: true, Upstream: true, Membership: config.Membership{MaxGroups: 2},
 			}},
 		}}},
 		Flows: []topology.Flow{
