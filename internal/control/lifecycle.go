@@ -40,7 +40,9 @@ func (c *Client) start(ctx context.Context, flags ...string) error {
 	daemon.Dir = "/"
 	daemon.Env = append(os.Environ(), rundir.Variable+"="+filepath.Dir(string(c.dir)))
 	daemon.ExtraFiles = []*os.File{reporter}
-	daemon.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	// Not a new session: that would be a scheduler autogroup of its own. Such a group's weight
+	// follows its busy threads, and one that wakes on another core can then wait past BFD's timeout.
+	daemon.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	closeInheritedOnExec()
 	err = rundir.Within(c.namespace, daemon.Start)
 	reporter.Close()

@@ -27,6 +27,7 @@ func newParent(detached, restarted bool) *parent {
 		return &parent{}
 	}
 	unix.CloseOnExec(control.ReadyFD)
+	leaveTerminal()
 	return &parent{pipe: os.NewFile(control.ReadyFD, "ready")}
 }
 
@@ -61,5 +62,13 @@ func (p *parent) notify(message string) {
 	if conn, err := net.Dial("unixgram", p.notifySocket); err == nil {
 		fmt.Fprint(conn, message)
 		conn.Close()
+	}
+}
+
+// leaveTerminal gives up the controlling terminal, if there is one, which the daemon shares with the command that started it.
+func leaveTerminal() {
+	if tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err == nil {
+		_ = unix.IoctlSetInt(tty, unix.TIOCNOTTY, 0) // it fails only if there is nothing to give up
+		unix.Close(tty)
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"bierte/bift"
 	"bierte/encap"
 )
@@ -48,8 +50,6 @@ type Plane struct {
 	handler Handler
 	tables  atomic.Pointer[Tables]
 	started time.Time
-	workers int
-	busy    atomic.Int32 // workers within a burst
 	notices [reasonCount]throttle
 	tooBig  throttle
 
@@ -60,7 +60,7 @@ type Plane struct {
 
 // New returns a plane that listens nowhere yet.
 func New(handler Handler) *Plane {
-	p := &Plane{handler: handler, started: time.Now(), workers: Workers()}
+	p := &Plane{handler: handler, started: time.Now()}
 	p.tables.Store(&Tables{})
 	p.sender = p.newWorker()
 	return p
@@ -120,20 +120,20 @@ func (p *Plane) newWorker() *worker {
 // startBurst takes the tables that a burst of packets will follow.
 func (w *worker) startBurst() {
 	w.tables = w.plane.tables.Load()
-	w.plane.busy.Add(1)
 }
 
 // finishBurst sends what the burst has queued.
 //
 // Workers make raw system calls, which never block and spare Go's scheduler a
-// hand-over for each. So when they hold every processor, they must step aside
-// for BFD and commands by themselves, which they do about every millisecond.
+// hand-over for each. The runtime then does not notice a busy worker, and may leave
+// nobody to watch the other sockets, so workers step aside about every millisecond.
 func (w *worker) finishBurst(packets int) {
 	const packetsBetweenYields = 1024 // received and sent
 	w.batch.flush()
-	othersBusy := int(w.plane.busy.Add(-1))
-	if w.taken += packets; w.taken+w.batch.added >= packetsBetweenYields && othersBusy+1 >= w.plane.workers {
+	if w.taken += packets; w.taken+w.batch.added >= packetsBetweenYields {
 		w.taken, w.batch.added = 0, 0
+		// A call through the runtime wakes its monitor, and a yield wakes an idle processor. Both then poll the network.
+		_, _, _ = unix.Syscall(unix.SYS_GETPID, 0, 0, 0)
 		runtime.Gosched()
 	}
 }
