@@ -3,7 +3,9 @@ package testscripts
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -138,4 +140,18 @@ func (s *scenario) signal(_ bool, args []string) {
 		s.Fatalf("want one process at %s, found %v", args[0], pids)
 	}
 	s.Check(unix.Kill(s.number(pids[0]), unix.SignalNum("SIG"+args[1])))
+	if args[1] == "STOP" {
+		s.eventually(func() string { return runningThread(pids[0]) })
+	}
+}
+
+// runningThread names a thread that has yet to act on SIGSTOP, if there is one.
+func runningThread(pid string) string {
+	threads, _ := filepath.Glob("/proc/" + pid + "/task/*/status")
+	for _, path := range threads {
+		if text, err := os.ReadFile(path); err == nil && !strings.Contains(string(text), "T (stopped)") {
+			return path + " is not stopped"
+		}
+	}
+	return ""
 }
