@@ -180,8 +180,8 @@ func (l *Link) CheckAddMask(m *AddMask) error {
 	return l.checkBits("add", m.Add...)
 }
 
-// countSets returns how many sets the bits touch.
-func countSets(lists ...[]encap.BP) (count int) {
+// CountSets returns how many sets the bits touch.
+func CountSets(lists ...[]encap.BP) (count int) {
 	var seen [256]bool
 	for _, bits := range lists {
 		for _, bp := range bits {

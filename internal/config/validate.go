@@ -162,7 +162,7 @@ func (l *Link) validateFlow(f *Flow) error {
 	if err := l.CheckFlow(f); err != nil {
 		return err
 	}
-	if l.Multi && countSets(f.Bits) > MaxSets {
+	if l.Multi && CountSets(f.Bits) > MaxSets {
 		return errTooManySets
 	}
 	if len(f.Bits) == 0 && l.Topology == nil && l.IGP == nil {
@@ -204,7 +204,7 @@ func (l *Link) validateProtections() error {
 				return fmt.Errorf(`"btaft %d" needs that entry, no "downstream" or "tunnel", and reset bits in the set of the protected bit: otherwise write "add BITS"`, *p.Mask)
 			}
 		}
-		sets := countSets([]encap.BP{p.BP, p.Egress, p.Backup, p.Downstream}, p.Path, p.Reset, p.Add, p.Tunnel)
+		sets := CountSets([]encap.BP{p.BP, p.Egress, p.Backup, p.Downstream}, p.Path, p.Reset, p.Add, p.Tunnel)
 		if sets > 1 && !l.Multi {
 			return fmt.Errorf(`its bits span %d sets, and a plain BIER header holds one: "link set %s multi on", or keep them in one set`, sets, l.Name)
 		}

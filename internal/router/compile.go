@@ -109,7 +109,7 @@ func (l *link) compileProtection(f *datapath.Forwarding, entry *bift.Entry, p *c
 		}
 	}
 	f.Tunnels = append(f.Tunnels, end)
-	f.Reserve = max(f.Reserve, encap.HeaderLen(l.config.BSL, countSets(p.Tunnel), false))
+	f.Reserve = max(f.Reserve, encap.HeaderLen(l.config.BSL, config.CountSets(p.Tunnel), false))
 }
 
 func (l *link) announceProtection(protected map[encap.BP]bool) {

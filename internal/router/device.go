@@ -162,20 +162,9 @@ func (l *link) mostSets() int {
 		most = max(most, l.domain.sets)
 	}
 	for _, flow := range l.config.Flows {
-		most = max(most, countSets(flow.Bits))
+		most = max(most, config.CountSets(flow.Bits))
 	}
 	return most
-}
-
-func countSets(positions []encap.BP) (count int) {
-	var seen [256]bool
-	for _, bp := range positions {
-		if !seen[bp.SI] {
-			seen[bp.SI] = true
-			count++
-		}
-	}
-	return count
 }
 
 func rpFilterPath(iface string) string { return "/proc/sys/net/ipv4/conf/" + iface + "/rp_filter" }
